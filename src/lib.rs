@@ -1,0 +1,4 @@
+pub mod mail;
+pub mod parallel;
+pub mod sketch;
+pub mod text;

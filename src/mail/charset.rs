@@ -1,0 +1,128 @@
+//! Decodes bytes to text, trusting the bytes more than their label.
+
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use encoding_rs::{Encoding, ISO_2022_JP, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use std::borrow::Cow;
+
+/// The detector is slow, and sure of its answer after this many bytes.
+const SAMPLE: usize = 768;
+/// With fewer non-ASCII bytes than this, the detector does not overrule a label.
+const EVIDENCE: usize = 48;
+
+pub fn decode<'a>(bytes: &'a [u8], label: Option<&str>) -> Cow<'a, str> {
+    if let Some(text) = decode_utf16(bytes) {
+        return text;
+    }
+    let bytes = bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes);
+    let label = label.map(|label| label.trim_matches([' ', '"', '\'']));
+    if let Ok(text) = std::str::from_utf8(bytes) {
+        return decode_seven_bit(text, label);
+    }
+    let declared = label.and_then(encoding_for);
+    if is_mostly_utf8(bytes) {
+        return String::from_utf8_lossy(bytes);
+    }
+    let encoding = match declared {
+        Some(wide) if wide == UTF_16LE || wide == UTF_16BE => wide,
+        Some(declared) if declared != UTF_8 && declared != ISO_2022_JP => confirm(declared, bytes),
+        _ => detect(&sample(bytes)),
+    };
+    encoding.decode_without_bom_handling(bytes).0
+}
+
+/// UTF-16, known by its byte-order mark or by the zero half of each opening character.
+pub fn decode_utf16(bytes: &[u8]) -> Option<Cow<'_, str>> {
+    let text = |b: &u8| b.is_ascii_graphic() || b.is_ascii_whitespace();
+    let opening = bytes.first_chunk::<16>().map(|opening| opening.as_chunks::<2>().0);
+    let encoding = match bytes {
+        [0xff, 0xfe, ..] => UTF_16LE,
+        [0xfe, 0xff, ..] => UTF_16BE,
+        _ if opening?.iter().all(|[low, high]| text(low) && *high == 0) => UTF_16LE,
+        _ if opening?.iter().all(|[high, low]| text(low) && *high == 0) => UTF_16BE,
+        _ => return None,
+    };
+    Some(encoding.decode_with_bom_removal(bytes).0)
+}
+
+/// Valid UTF-8 is itself, unless it is one of the encodings that fit in seven bits.
+fn decode_seven_bit<'a>(text: &'a str, label: Option<&str>) -> Cow<'a, str> {
+    let bytes = text.as_bytes();
+    let mut escapes = memchr::memchr_iter(0x1b, bytes).map(|at| &bytes[at + 1..]);
+    let labelled =
+        |names: &[&str]| label.is_some_and(|l| names.iter().any(|name| l.eq_ignore_ascii_case(name)));
+    if escapes.any(|after| after.starts_with(b"$B") || after.starts_with(b"$@")) && text.is_ascii() {
+        ISO_2022_JP.decode_without_bom_handling(bytes).0
+    } else if labelled(&["utf-7", "unicode-1-1-utf-7"]) && text.is_ascii() {
+        mail_parser::decoders::charsets::map::charset_decoder(b"utf-7")
+            .map_or(text.into(), |f| f(bytes).into())
+    } else if let Some(wide) = label.and_then(encoding_for).filter(|&e| e == UTF_16LE || e == UTF_16BE)
+        && bytes.contains(&0)
+    {
+        wide.decode_without_bom_handling(bytes).0
+    } else {
+        text.into()
+    }
+}
+
+fn encoding_for(label: &str) -> Option<&'static Encoding> {
+    // Labels that mail programs write and browsers do not know.
+    let alias = |name: &str| label.eq_ignore_ascii_case(name);
+    let label = match () {
+        () if alias("cp932") => "shift_jis",
+        () if alias("cp936") => "gbk",
+        () if alias("cp949") => "euc-kr",
+        () if alias("cp950") => "big5",
+        // It promises no high bytes, so it says nothing about those that are there.
+        () if alias("us-ascii") || alias("ascii") => return None,
+        () => label,
+    };
+    Encoding::for_label_no_replacement(label.as_bytes())
+}
+
+/// Legacy text almost never forms valid UTF-8 sequences, so a few bad bytes do not make it legacy.
+fn is_mostly_utf8(bytes: &[u8]) -> bool {
+    let (mut good, mut bad) = (0, 0);
+    for chunk in bytes.utf8_chunks().take(64) {
+        good += chunk.valid().bytes().filter(|&byte| byte >= 0xc2).count();
+        bad += usize::from(!chunk.invalid().is_empty());
+    }
+    good > 2 * bad
+}
+
+/// The declared encoding, unless the text is dense in high bytes and plainly something else.
+fn confirm(declared: &'static Encoding, bytes: &[u8]) -> &'static Encoding {
+    let sample = sample(bytes);
+    let high = sample.iter().filter(|byte| !byte.is_ascii()).count();
+    // The detector knows neither of these, so it would always disagree.
+    let undetectable = declared == encoding_rs::X_MAC_CYRILLIC || declared == encoding_rs::MACINTOSH;
+    let malformed =
+        || declared.decode_without_bom_handling(&sample).0.matches('\u{fffd}').count() > 1 + high / 20;
+    if !declared.is_single_byte() && malformed() {
+        return detect(&sample);
+    }
+    if undetectable || high < EVIDENCE || high * 2 < sample.len() {
+        return declared;
+    }
+    Some(detect(&sample)).filter(|&detected| detected != WINDOWS_1252).unwrap_or(declared)
+}
+
+/// The words that hold high bytes, since markup and English say nothing about the encoding.
+fn sample(bytes: &[u8]) -> Vec<u8> {
+    let mut sample = Vec::new();
+    let words = bytes.split(|byte| byte.is_ascii_whitespace() || b"<>".contains(byte));
+    for word in words.filter(|word| !word.is_ascii()) {
+        sample.push(b' ');
+        sample.extend(word.iter().take(SAMPLE));
+        if sample.len() >= SAMPLE {
+            break;
+        }
+    }
+    sample
+}
+
+fn detect(sample: &[u8]) -> &'static Encoding {
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    // Not the last bytes: the sample may end inside a character.
+    detector.feed(sample, false);
+    detector.guess(None, Utf8Detection::Deny)
+}

@@ -1,0 +1,67 @@
+//! What a mail client would show of a body, and what it would keep out of sight.
+
+use super::limits::{self, Limit};
+use crate::sketch::hash::Key;
+
+#[derive(Clone, Debug, Default)]
+pub struct Content {
+    pub text: String,
+    /// The targets of HTML links and images.
+    pub links: Vec<String>,
+    /// Hashes of the tags and attributes that the HTML uses.
+    pub markup: Vec<Key>,
+    pub hidden_bytes: usize,
+    /// The media type of each part, such as `text/html`.
+    pub media_types: Vec<String>,
+    pub attachments: Vec<Attachment>,
+    pub limits: Vec<Limit>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Attachment {
+    pub name: String,
+    /// A hash of the opening bytes, which tells attachments apart without decoding them.
+    pub opening: Key,
+}
+
+impl Content {
+    pub fn passed(&mut self, limit: Limit) {
+        if !self.limits.contains(&limit) {
+            self.limits.push(limit);
+        }
+    }
+
+    /// Adds visible text up to the limit.
+    pub fn show(&mut self, text: &str) {
+        if self.text.len() + text.len() <= limits::VISIBLE_TEXT {
+            return self.text.push_str(text);
+        }
+        // Blank padding must not use up the limit, so squeeze it out of text that comes near.
+        for c in text.chars() {
+            if self.text.len() >= 2 * limits::VISIBLE_TEXT {
+                return self.passed(Limit::Text);
+            } else if c.is_whitespace() {
+                self.break_word();
+            } else if crate::text::is_drawn(c) {
+                self.text.push(c);
+            }
+        }
+    }
+
+    pub fn break_word(&mut self) {
+        if !self.text.ends_with([' ', '\n']) {
+            self.text.push(' ');
+        }
+    }
+
+    pub fn link(&mut self, target: &str) {
+        if self.links.len() < limits::LINKS {
+            self.links.push(target[..target.floor_char_boundary(200)].to_owned());
+        }
+    }
+
+    /// Whether any word is visible from this byte of the text on.
+    pub fn has_words_from(&self, start: usize) -> bool {
+        self.text.get(start..).is_some_and(|text| text.chars().any(char::is_alphanumeric))
+    }
+}

@@ -1,0 +1,252 @@
+//! Splits a header from its body, also where the header is absent or has no blank line after it.
+//! This is the only module that reads header values, which it does with mail-parser.
+
+use super::charset;
+use mail_parser::HeaderValue;
+use mail_parser::parsers::MessageStream;
+use std::borrow::Cow;
+
+/// Fields past this many are skipped, except for those that decide how the message is read.
+const MOST_FIELDS: usize = 1000;
+/// A value is parsed only this far.
+const LONGEST_VALUE: usize = 16 << 10;
+/// How many lines of junk may stand between two fields.
+const JUNK_LINES: usize = 4;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Field<'a> {
+    pub name: &'a [u8],
+    pub value: &'a [u8],
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Header<'a> {
+    pub fields: Vec<Field<'a>>,
+    /// The body began with no blank line, as in pasted text.
+    pub runs_into_body: bool,
+}
+
+/// Where a header stands, which decides how readily a line counts as one of its fields.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Place {
+    Message,
+    Part,
+}
+
+/// The lines of `bytes`, each with its line end.
+pub fn lines(mut bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
+    std::iter::from_fn(move || {
+        let (line, rest) = bytes.split_at(memchr::memchr(b'\n', bytes).map_or(bytes.len(), |at| at + 1));
+        bytes = rest;
+        (!line.is_empty()).then_some(line)
+    })
+}
+
+pub fn is_blank(line: &[u8]) -> bool {
+    line.iter().all(|byte| b"\r\n".contains(byte))
+}
+
+/// The name of the field that this line starts.
+pub fn field_name(line: &[u8]) -> Option<&[u8]> {
+    let length = line.iter().take_while(|&&byte| byte.is_ascii_graphic() && byte != b':').count();
+    (length > 0 && line.get(length) == Some(&b':')).then(|| &line[..length])
+}
+
+fn starts_with(name: &[u8], prefix: &str) -> bool {
+    name.get(..prefix.len()).is_some_and(|start| start.eq_ignore_ascii_case(prefix.as_bytes()))
+}
+
+/// Whether mail programs write a field of this name, which tells a header from text with a colon.
+pub fn is_usual(name: &[u8]) -> bool {
+    const NAMES: &str = "from to cc bcc subject date received sender reply-to return-path message-id \
+        mime-version in-reply-to references delivered-to envelope-to dkim-signature authentication-results";
+    ["x-", "content-", "list-", "arc-", "resent-"].iter().any(|prefix| starts_with(name, prefix))
+        || NAMES.split(' ').any(|usual| name.eq_ignore_ascii_case(usual.as_bytes()))
+}
+
+fn is_essential(name: &[u8]) -> bool {
+    ["from", "subject", "content-type", "content-transfer-encoding"]
+        .iter()
+        .any(|essential| name.eq_ignore_ascii_case(essential.as_bytes()))
+}
+
+impl<'a> Header<'a> {
+    /// The header and the body. Text with no header is all body.
+    pub fn split(bytes: &'a [u8], place: Place) -> (Self, &'a [u8]) {
+        let mut header =
+            Self { fields: Vec::with_capacity(if place == Place::Part { 4 } else { 32 }), ..Self::default() };
+        // `usual_end` is where the last usual field ends, and `usual_count` the fields up to there.
+        let (mut at, mut usual_end, mut usual_count) = (0, 0, 0);
+        let mut body = bytes.len();
+        while let Some(line) = lines(&bytes[at..]).next() {
+            if is_blank(line) {
+                body = at + line.len();
+                break;
+            }
+            let folded = lines(&bytes[at + line.len()..]).take_while(|next| b" \t".contains(&next[0]));
+            let end = at + line.len() + folded.map(<[u8]>::len).sum::<usize>();
+            // RFC 822 allowed a space before the colon, and clients still read such fields.
+            let spaced = || {
+                let name = line[..memchr::memchr(b':', line)?].trim_ascii_end();
+                (name.first()?.is_ascii_uppercase() && is_essential(name)).then_some(name)
+            };
+            if let Some(name) = field_name(line).or_else(spaced) {
+                let value = bytes[at + name.len()..end].trim_ascii_start().get(1..).unwrap_or_default();
+                if header.fields.len() < MOST_FIELDS
+                    || (is_essential(name) && header.raw_named(name).is_none())
+                {
+                    header.fields.push(Field { name, value });
+                }
+                if is_usual(name) {
+                    (usual_end, usual_count) = (end, header.fields.len());
+                }
+            } else if !(header.may_skip(line) && header_goes_on(&bytes[end..])) {
+                header.fields.truncate(usual_count);
+                header.runs_into_body = true;
+                return (header, &bytes[usual_end..]);
+            }
+            at = end;
+        }
+        if usual_count == 0 && at > 0 {
+            return (Self::default(), bytes);
+        }
+        (header, &bytes[body..])
+    }
+
+    fn may_skip(&self, junk: &[u8]) -> bool {
+        !self.fields.is_empty() || junk.starts_with(b"From ") || junk.starts_with(b">From ")
+    }
+
+    fn raw_named(&self, name: &[u8]) -> Option<&'a [u8]> {
+        self.fields.iter().find(|field| field.name.eq_ignore_ascii_case(name)).map(|field| field.value)
+    }
+
+    /// The first field of this name, which is the one that mail clients use.
+    pub fn raw(&self, name: &str) -> Option<&'a [u8]> {
+        self.raw_named(name.as_bytes())
+    }
+
+    pub fn text(&self, name: &str) -> String {
+        self.raw(name).map(decode_text).unwrap_or_default()
+    }
+
+    /// The addresses in a field, in lower case. Display names and comments never count.
+    pub fn addresses(&self, name: &str) -> Vec<Address> {
+        let Some(value) = self.raw(name).map(terminated) else { return Vec::new() };
+        let HeaderValue::Address(list) = MessageStream::new(&value).parse_address() else {
+            return Vec::new();
+        };
+        // An address in angle brackets comes first, because an unquoted name may hold a bare one.
+        let mut found: Vec<&str> = list.iter().filter_map(|entry| entry.address()).take(100).collect();
+        if found.len() > 1 {
+            let text = String::from_utf8_lossy(&value);
+            found.sort_by_key(|address| !text.contains(&format!("<{address}>")));
+        }
+        found.into_iter().filter_map(Address::parse).collect()
+    }
+
+    /// A field with parameters, such as Content-Type.
+    pub fn parameters(&self, name: &str) -> Option<Parameters> {
+        let value = terminated(self.raw(name)?);
+        match MessageStream::new(&value).parse_content_type().into_owned() {
+            HeaderValue::ContentType(parsed) => Some(Parameters(parsed)),
+            _ => None,
+        }
+    }
+}
+
+fn header_goes_on(rest: &[u8]) -> bool {
+    lines(rest).take(JUNK_LINES).take_while(|line| !is_blank(line)).filter_map(field_name).any(is_usual)
+}
+
+/// mail-parser wants a value to end in a line feed.
+fn terminated(value: &[u8]) -> Cow<'_, [u8]> {
+    match value {
+        [.., b'\n'] if value.len() <= LONGEST_VALUE => value.into(),
+        _ => [&value[..value.len().min(LONGEST_VALUE)], b"\n"].concat().into(),
+    }
+}
+
+/// A value with its encoded words and raw eight-bit text decoded, on one line.
+pub fn decode_text(value: &[u8]) -> String {
+    let value = &value[..value.len().min(LONGEST_VALUE)];
+    let text = charset::decode(value, None);
+    if !text.contains("=?") {
+        return text.split_ascii_whitespace().collect::<Vec<_>>().join(" ");
+    }
+    let text = terminated(text.as_bytes());
+    MessageStream::new(&text).parse_unstructured().into_text().map(Cow::into_owned).unwrap_or_default()
+}
+
+/// A mail address in lower case.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Address(String);
+
+impl Address {
+    pub fn parse(text: &str) -> Option<Self> {
+        let text = text.trim().trim_matches(['<', '>']).trim_end_matches('.');
+        let (local, domain) = text.rsplit_once('@')?;
+        let plain = |part: &str| !part.is_empty() && !part.contains(char::is_control);
+        (plain(local) && plain(domain) && text.len() <= 320).then(|| Self(text.to_lowercase()))
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+
+    pub fn domain(&self) -> &str {
+        self.0.rsplit('@').next().unwrap_or_default()
+    }
+}
+
+pub struct Parameters(mail_parser::ContentType<'static>);
+
+impl Parameters {
+    /// The part before the slash, in lower case.
+    pub fn kind(&self) -> &str {
+        self.0.ctype()
+    }
+
+    pub fn subtype(&self) -> &str {
+        self.0.subtype().unwrap_or_default()
+    }
+
+    pub fn get(&self, name: &str) -> Option<&str> {
+        self.0.attribute(name)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn split(text: &str) -> (usize, &str) {
+        let (header, body) = Header::split(text.as_bytes(), Place::Message);
+        (header.fields.len(), std::str::from_utf8(body).unwrap())
+    }
+
+    #[test]
+    fn the_body_starts_where_a_reader_would_say() {
+        assert_eq!(split("To: a\n b\r\nOdd: c\r\n\r\nbody"), (2, "body"));
+        assert_eq!(split("Subject: hi\nNote: this\nis body\n"), (1, "Note: this\nis body\n"));
+        assert_eq!(split("Attention: all\n\nof it"), (0, "Attention: all\n\nof it"));
+        assert_eq!(split("just text\nTo: you"), (0, "just text\nTo: you"));
+        assert_eq!(split("Subject: long\nunfolded\nTo : a\nFrom : b\nDate: c\n\nbody"), (3, "body"));
+    }
+
+    #[test]
+    fn the_sender_is_never_in_the_display_name() {
+        for from in [
+            "\"boss@work.example\" <Real@Shop.example>",
+            "boss@work.example <real@shop.example>",
+            "\"<boss@work.example>\" <real@shop.example>",
+            "boss@work.example, Boss <real@shop.example>",
+            "=?utf-8?q?=3Cboss=40work.example=3E?= <real@shop.example>",
+            "real@shop.example (boss@work.example)",
+        ] {
+            let line = format!("From: {from}");
+            let header = Header::split(line.as_bytes(), Place::Message).0;
+            assert_eq!(header.addresses("from")[0].as_str(), "real@shop.example", "{from}");
+        }
+    }
+}

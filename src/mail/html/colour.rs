@@ -1,0 +1,83 @@
+//! CSS and HTML colours, as far as is needed to tell that text matches its background.
+
+use super::tokens::Name;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Colour {
+    Rgb([u8; 3]),
+    Transparent,
+    /// A picture, or a colour that is not understood. Text is assumed to show against it.
+    Unknown,
+}
+
+impl Colour {
+    pub const BLACK: Self = Self::Rgb([0; 3]);
+    pub const WHITE: Self = Self::Rgb([255; 3]);
+
+    pub fn parse(value: &str) -> Self {
+        let value = value.trim_ascii();
+        let rgb = match Name::new(value).as_bytes() {
+            b"transparent" | b"none" | b"" => return Self::Transparent,
+            [b'r', b'g', b'b', ..] => return functional(value).unwrap_or(Self::Unknown),
+            b"white" => 0xffffff,
+            b"black" => 0,
+            b"snow" => 0xfffafa,
+            b"ivory" => 0xfffff0,
+            b"ghostwhite" => 0xf8f8ff,
+            b"whitesmoke" => 0xf5f5f5,
+            b"red" => 0xff0000,
+            b"green" => 0x008000,
+            b"blue" => 0x0000ff,
+            b"yellow" => 0xffff00,
+            b"navy" => 0x000080,
+            b"silver" => 0xc0c0c0,
+            b"gray" | b"grey" => 0x808080,
+            _ => return hexadecimal(value.trim_start_matches('#')).unwrap_or(Self::Unknown),
+        };
+        Self::from_number(rgb)
+    }
+
+    fn from_number(rgb: u32) -> Self {
+        let [_, channels @ ..] = rgb.to_be_bytes();
+        Self::Rgb(channels)
+    }
+
+    pub fn vanishes_on(self, background: Self) -> bool {
+        match (self, background) {
+            (Self::Transparent, _) => true,
+            (Self::Rgb(ink), Self::Rgb(paper)) => ink.iter().zip(paper).all(|(a, b)| a.abs_diff(b) <= 12),
+            _ => false,
+        }
+    }
+}
+
+fn hexadecimal(digits: &str) -> Option<Colour> {
+    let number = u32::from_str_radix(digits, 16).ok()?;
+    let widen = |n: u32| ((n >> 8 & 15) << 16 | (n >> 4 & 15) << 8 | n & 15) * 17;
+    Some(match digits.len() {
+        3 => Colour::from_number(widen(number)),
+        6 => Colour::from_number(number),
+        4 if number & 15 == 0 => Colour::Transparent,
+        8 if number & 255 < 8 => Colour::Transparent,
+        4 => Colour::from_number(widen(number >> 4)),
+        8 => Colour::from_number(number >> 8),
+        _ => return None,
+    })
+}
+
+fn functional(value: &str) -> Option<Colour> {
+    let inner = value.split_once('(')?.1.split(')').next()?;
+    let mut parts = inner.split([',', ' ', '/']).filter(|part| !part.is_empty());
+    let mut next = |full: f32| match parts.next()? {
+        percent if percent.ends_with('%') => {
+            Some(percent.trim_end_matches('%').parse::<f32>().ok()? * full / 100.0)
+        }
+        number => number.parse().ok(),
+    };
+    let channels = [next(255.0)?, next(255.0)?, next(255.0)?].map(|channel| channel as u8);
+    Some(if next(1.0).is_some_and(|alpha| alpha < 0.05) {
+        Colour::Transparent
+    } else {
+        Colour::Rgb(channels)
+    })
+}

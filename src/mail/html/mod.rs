@@ -1,0 +1,235 @@
+//! The text that a reader sees in HTML, with its links and the markup that it uses.
+
+mod colour;
+mod elements;
+mod sheet;
+mod style;
+mod tokens;
+
+use super::content::Content;
+use super::limits::Limit;
+use crate::sketch::hash::Key;
+use colour::Colour;
+use elements::Role;
+use sheet::{Element, Sheet};
+use std::borrow::Cow;
+use style::{Display, Look, Style};
+use tokens::{Attribute, Name, Token, Tokens};
+
+/// Elements nested deeper than this are siblings at this depth, as in browsers.
+const DEEPEST: usize = 512;
+/// How far up an end tag looks for its element.
+const FARTHEST_MATCH: usize = 64;
+const MOST_MARKUP: usize = 600;
+
+pub fn read(html: &str, content: &mut Content) {
+    let mut page = Page { content, sheet: style_sheet(html), open: Vec::new() };
+    let mut tokens = Tokens::new(html);
+    while let Some(token) = tokens.next_token() {
+        match token {
+            Token::Text(text) => page.text(text),
+            Token::Close(name) => page.close(Name::new(name)),
+            Token::Open { name, attributes } => {
+                let tag = Name::new(name);
+                if page.open(tag, attributes) == Role::Raw {
+                    tokens.raw_text(tag.as_bytes());
+                }
+            }
+        }
+    }
+}
+
+/// Whether text with no media type is a web page.
+pub fn is_document(bytes: &[u8]) -> bool {
+    let start = bytes.trim_ascii_start();
+    let opens = |tag: &str| start.get(..tag.len()).is_some_and(|s| s.eq_ignore_ascii_case(tag.as_bytes()));
+    ["<html", "<!doctype html", "<body", "<head"].into_iter().any(opens)
+}
+
+/// The charset that a `meta` element names.
+pub fn declared_charset(bytes: &[u8]) -> Option<&str> {
+    let head = &bytes[..bytes.len().min(4096)];
+    let at = head.windows(8).position(|window| window.eq_ignore_ascii_case(b"charset="))? + 8;
+    let label = head[at..].split(|byte| !byte.is_ascii_alphanumeric() && !b"-_".contains(byte));
+    // Markup that could be read as ASCII is not UTF-16, whatever it says.
+    let label = std::str::from_utf8(label.take(2).find(|label| !label.is_empty())?).ok()?;
+    (!label.to_ascii_lowercase().starts_with("utf-16")).then_some(label)
+}
+
+/// Rules apply to the whole page wherever they stand, so they are gathered first.
+fn style_sheet(html: &str) -> Sheet {
+    let mut sheet = Sheet::default();
+    let is_style =
+        |&at: &usize| html.as_bytes().get(at + 1..at + 6).is_some_and(|n| n.eq_ignore_ascii_case(b"style"));
+    let Some(last) = memchr::memrchr_iter(b'<', html.as_bytes()).find(is_style) else { return sheet };
+    let mut tokens = Tokens::new(html);
+    while tokens.position() <= last
+        && let Some(token) = tokens.next_token()
+    {
+        if let Token::Open { name, .. } = token
+            && let tag = Name::new(name)
+            && Role::of(&tag) == Role::Raw
+        {
+            let text = tokens.raw_text(tag.as_bytes());
+            if tag.as_bytes() == b"style" {
+                sheet.add(text);
+            }
+        }
+    }
+    sheet
+}
+
+struct Open {
+    tag: Name,
+    role: Role,
+    look: Look,
+    breaks_words: bool,
+}
+
+struct Page<'a> {
+    content: &'a mut Content,
+    sheet: Sheet,
+    open: Vec<Open>,
+}
+
+impl Page<'_> {
+    fn look(&self) -> Look {
+        self.open.last().map_or(Look::PAGE, |open| open.look)
+    }
+
+    fn text(&mut self, text: &str) {
+        let look = self.look();
+        if text.trim_ascii().is_empty() {
+            if !look.is_removed() {
+                self.content.break_word();
+            }
+        } else if look.shows_text() {
+            self.content.show(&unescape(text));
+        } else {
+            self.content.hidden_bytes += text.trim_ascii().len();
+            if look.takes_room() {
+                self.content.break_word();
+            }
+        }
+    }
+
+    fn open(&mut self, tag: Name, attributes: &[Attribute]) -> Role {
+        let role = Role::of(&tag);
+        if let Some(ended) = role.ends().and_then(|ended| self.find(ended, |open| open.role == ended)) {
+            self.open.truncate(ended);
+        }
+        let style = self.style(tag, role, attributes);
+        let look = style.look();
+        let breaks_words = !look.is_removed()
+            && match style.display {
+                Display::Block => true,
+                Display::Inline => role == Role::Break,
+                _ => role.breaks_words(),
+            };
+        if breaks_words {
+            self.content.break_word();
+        }
+        if role.has_children() {
+            if self.open.len() == DEEPEST {
+                self.content.passed(Limit::Nesting);
+                self.open.pop();
+            }
+            self.open.push(Open { tag, role, look, breaks_words });
+        }
+        role
+    }
+
+    fn close(&mut self, tag: Name) {
+        let role = Role::of(&tag);
+        match self.find(role, |open| open.tag == tag) {
+            // Text after these end tags still belongs to the body.
+            Some(_) if matches!(tag.as_bytes(), b"body" | b"html") => {}
+            Some(at) => {
+                if self.open[at..].iter().any(|open| open.breaks_words) {
+                    self.content.break_word();
+                }
+                self.open.truncate(at);
+            }
+            None if matches!(role, Role::Paragraph | Role::Break) => self.content.break_word(),
+            None => {}
+        }
+    }
+
+    fn find(&self, role: Role, wanted: impl Fn(&Open) -> bool) -> Option<usize> {
+        let mut outwards = self.open.iter().enumerate().rev().take(FARTHEST_MATCH);
+        let (at, open) = outwards.find(|(_, open)| wanted(open) || open.role.shields(role))?;
+        wanted(open).then_some(at)
+    }
+
+    /// Works out an element's style, and notes its links and markup on the way.
+    fn style(&mut self, tag: Name, role: Role, attributes: &[Attribute]) -> Style {
+        let mut style = Style::inheriting(self.look());
+        let (mut element, mut inline) = (Element { tag, id: "", classes: "" }, "");
+        if role == Role::Unshown {
+            style.display = Display::None;
+        }
+        let tag_key = Key::of(tag.as_bytes());
+        self.note(|| tag_key);
+        // Backwards, so that the first of a repeated attribute wins.
+        for Attribute { name, value } in attributes.iter().rev() {
+            let name = Name::new(name);
+            self.note(|| tag_key.then(Key::of(name.as_bytes())));
+            match (name.as_bytes(), tag.as_bytes()) {
+                (b"style", _) => inline = value,
+                (b"class", _) => element.classes = value,
+                (b"id", _) => element.id = value,
+                (b"hidden", _) => style.display = Display::None,
+                (b"href", b"a" | b"area") | (b"src" | b"action", _) => {
+                    self.content.link(&htmlize::unescape_attribute(value.trim_ascii()));
+                    if tag.as_bytes() == b"a" {
+                        style.set_ink(Colour::Unknown);
+                    }
+                    continue;
+                }
+                (b"color", b"font") | (b"text", b"body") if !value.is_empty() => {
+                    style.set_ink(Colour::parse(value))
+                }
+                (b"size", b"font") => style.set_font_size(16.0),
+                (b"bgcolor", _) => style.set_paper(Colour::parse(value)),
+                _ => {}
+            }
+            self.note(|| Key::of(name.as_bytes()).then(Key::of(Name::new(value).as_bytes())));
+        }
+        if attributes.iter().any(|a| a.name.eq_ignore_ascii_case("background") && !a.value.is_empty()) {
+            style.set_paper(Colour::Unknown);
+        }
+        let rules = self.sheet.matching(element);
+        if rules.is_empty() && inline.is_empty() {
+            return style;
+        }
+        let inline = unescape(inline);
+        let inline = sheet::without_comments(&inline);
+        for important in [false, true] {
+            let mut more = false;
+            for rule in &rules {
+                if !rule.uncertain {
+                    more |= style.declare(&rule.declarations, important);
+                } else if !important {
+                    style.reveal(&rule.declarations);
+                }
+            }
+            if !(style.declare(&inline, important) | more) {
+                break;
+            }
+        }
+        style
+    }
+
+    fn note(&mut self, markup: impl FnOnce() -> Key) {
+        if self.content.markup.len() < MOST_MARKUP {
+            self.content.markup.push(markup());
+        }
+    }
+}
+
+fn unescape(text: &str) -> Cow<'_, str> {
+    let Some(first) = memchr::memchr(b'&', text.as_bytes()) else { return text.into() };
+    // Nearly every entity in mail is this one, and the general decoder is slow.
+    let spaced = [&text[..first], &text[first..].replace("&nbsp;", " ")].concat();
+    htmlize::unescape(spaced)
+}

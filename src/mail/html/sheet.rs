@@ -1,0 +1,136 @@
+//! The rules of `<style>` blocks whose selectors name a tag, classes or an id.
+
+use super::tokens::Name;
+use std::borrow::Cow;
+
+/// Bounds on the rules, so that the work for one element is bounded too.
+const MOST_RULES: usize = 20_000;
+const MOST_RULES_A_NAME: usize = 8;
+const MOST_MATCHES: usize = 16;
+const LONGEST_RULE: usize = 512;
+
+/// What a selector can say about an element.
+#[derive(Clone, Copy)]
+pub struct Element<'a> {
+    pub tag: Name,
+    pub id: &'a str,
+    pub classes: &'a str,
+}
+
+/// One element of a selector, such as `p.note`.
+struct Compound {
+    tag: Option<Name>,
+    id: Option<String>,
+    classes: Vec<String>,
+}
+
+pub struct Rule {
+    subject: Compound,
+    /// The selector also names ancestors. Those are not checked, so the rule may only reveal text.
+    pub uncertain: bool,
+    rank: (bool, usize, bool, usize),
+    pub declarations: String,
+}
+
+#[derive(Default)]
+pub struct Sheet {
+    /// Keyed by the subject's id, first class or tag.
+    rules: ahash::AHashMap<Name, Vec<Rule>>,
+    count: usize,
+}
+
+impl Sheet {
+    pub fn add(&mut self, css: &str) {
+        let css = without_comments(css);
+        let (mut depth, mut start, mut selectors) = (0usize, 0, "");
+        for at in memchr::memchr2_iter(b'{', b'}', css.as_bytes()) {
+            let opens = css.as_bytes()[at] == b'{';
+            match (opens, depth) {
+                (true, 0) => selectors = css[start..at].rsplit(';').next().unwrap_or_default().trim(),
+                // Rules inside `@media` hold for some readers only.
+                (false, 1) if !selectors.starts_with('@') => {
+                    let declarations = &css[start..css.floor_char_boundary(at.min(start + LONGEST_RULE))];
+                    selectors.split(',').for_each(|selector| self.add_rule(selector, declarations));
+                }
+                _ => {}
+            }
+            depth = if opens { depth + 1 } else { depth.saturating_sub(1) };
+            start = at + 1;
+        }
+    }
+
+    fn add_rule(&mut self, selector: &str, declarations: &str) {
+        let selector = selector.trim_start_matches("<!--").trim();
+        let last = selector.rsplit([' ', '>', '+', '~', '\n', '\t']).next().unwrap_or(selector);
+        let Some(subject) =
+            Compound::parse(last.trim_end_matches(":link")).filter(|_| self.count < MOST_RULES)
+        else {
+            return;
+        };
+        let Some(key) = subject.id.as_ref().or(subject.classes.first()).map(|n| Name::new(n)).or(subject.tag)
+        else {
+            return;
+        };
+        let rules = self.rules.entry(key).or_default();
+        if rules.len() == MOST_RULES_A_NAME {
+            rules.remove(0);
+        }
+        let rank = (subject.id.is_some(), subject.classes.len(), subject.tag.is_some(), self.count);
+        rules.push(Rule {
+            subject,
+            uncertain: last.len() < selector.len(),
+            rank,
+            declarations: declarations.into(),
+        });
+        self.count += 1;
+    }
+
+    /// The rules for an element, weakest first.
+    pub fn matching(&self, element: Element) -> Vec<&Rule> {
+        if self.count == 0 {
+            return Vec::new();
+        }
+        let names =
+            [element.id].into_iter().chain(element.classes.split_ascii_whitespace().take(MOST_MATCHES));
+        let keys = names.filter(|name| !name.is_empty()).map(Name::new).chain([element.tag]);
+        let near = keys.filter_map(|key| self.rules.get(&key)).flatten();
+        let mut rules: Vec<_> =
+            near.filter(|rule| rule.subject.matches(element)).take(MOST_MATCHES).collect();
+        rules.sort_by_key(|rule| rule.rank);
+        rules
+    }
+}
+
+impl Compound {
+    fn parse(text: &str) -> Option<Self> {
+        if text.len() > 100 || text.contains([':', '[']) {
+            return None;
+        }
+        let tag = text.split(['.', '#']).next().filter(|tag| !tag.is_empty() && *tag != "*").map(Name::new);
+        let after = |mark| {
+            text.split(mark).skip(1).filter_map(|rest| rest.split(['.', '#']).next()).map(String::from)
+        };
+        Some(Self { tag, id: after('#').next(), classes: after('.').collect() })
+    }
+
+    fn matches(&self, element: Element) -> bool {
+        let has = |class: &String| {
+            element.classes.split_ascii_whitespace().any(|own| own.eq_ignore_ascii_case(class))
+        };
+        self.tag.is_none_or(|tag| tag == element.tag)
+            && self.id.as_ref().is_none_or(|id| id.eq_ignore_ascii_case(element.id))
+            && self.classes.iter().all(has)
+    }
+}
+
+pub fn without_comments(css: &str) -> Cow<'_, str> {
+    if memchr::memchr(b'*', css.as_bytes()).is_none() {
+        return css.into();
+    }
+    let (mut out, mut rest) = (String::new(), css);
+    while let Some((before, comment)) = rest.split_once("/*") {
+        out.push_str(before);
+        rest = comment.split_once("*/").map_or("", |(_, after)| after);
+    }
+    (out + rest).into()
+}

@@ -1,0 +1,155 @@
+//! Cuts HTML into text and tags, borrowing from the input. It follows the HTML standard's tokenizer
+//! wherever that decides what a reader sees.
+
+use memchr::{memchr, memmem};
+
+#[derive(Debug, PartialEq)]
+pub enum Token<'a> {
+    Text(&'a str),
+    Open { name: &'a str, attributes: &'a [Attribute<'a>] },
+    Close(&'a str),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Attribute<'a> {
+    pub name: &'a str,
+    pub value: &'a str,
+}
+
+pub struct Tokens<'a> {
+    html: &'a str,
+    at: usize,
+    attributes: Vec<Attribute<'a>>,
+}
+
+impl<'a> Tokens<'a> {
+    pub fn new(html: &'a str) -> Self {
+        Self { html, at: 0, attributes: Vec::new() }
+    }
+
+    pub fn next_token(&mut self) -> Option<Token<'_>> {
+        loop {
+            match self.rest() {
+                [] => return None,
+                [b'<', b'/', letter, ..] if letter.is_ascii_alphabetic() => {
+                    return Some(Token::Close(self.tag(2)));
+                }
+                [b'<', letter, ..] if letter.is_ascii_alphabetic() => {
+                    let name = self.tag(1);
+                    return Some(Token::Open { name, attributes: &self.attributes });
+                }
+                [b'<', b'!', b'-', b'-', ..] => self.comment(),
+                [b'<', b'!' | b'?' | b'/', ..] => {
+                    self.take_until(b'>');
+                    self.skip(1);
+                }
+                [_, after @ ..] => {
+                    let start = self.at;
+                    self.skip(1 + memchr(b'<', after).unwrap_or(after.len()));
+                    return Some(Token::Text(&self.html[start..self.at]));
+                }
+            }
+        }
+    }
+
+    /// The content of an element in which tags are not tags, such as `style`.
+    pub fn raw_text(&mut self, name: &[u8]) -> &'a str {
+        let (start, rest) = (self.at, self.rest());
+        let closes =
+            |at: &usize| rest.get(at + 2..at + 2 + name.len()).is_some_and(|n| n.eq_ignore_ascii_case(name));
+        self.skip(memmem::find_iter(rest, b"</").find(closes).unwrap_or(rest.len()));
+        &self.html[start..self.at]
+    }
+
+    pub fn position(&self) -> usize {
+        self.at
+    }
+
+    fn rest(&self) -> &'a [u8] {
+        &self.html.as_bytes()[self.at..]
+    }
+
+    fn skip(&mut self, bytes: usize) {
+        self.at = (self.at + bytes).min(self.html.len());
+    }
+
+    fn take_until(&mut self, end: u8) -> &'a str {
+        let start = self.at;
+        self.skip(memchr(end, self.rest()).unwrap_or(self.rest().len()));
+        &self.html[start..self.at]
+    }
+
+    /// `keep` must treat all non-ASCII bytes alike, so that the cut falls between characters.
+    #[inline]
+    fn take_while(&mut self, keep: impl Fn(u8) -> bool) -> &'a str {
+        let start = self.at;
+        self.at += self.rest().iter().take_while(|&&byte| keep(byte)).count();
+        &self.html[start..self.at]
+    }
+
+    fn comment(&mut self) {
+        let rest = self.rest();
+        let ends = |&at: &usize| rest[..at].ends_with(b"--") || (at > 6 && rest[..at].ends_with(b"--!"));
+        self.skip(memchr::memchr_iter(b'>', rest).find(ends).map_or(rest.len(), |at| at + 1));
+    }
+
+    fn tag(&mut self, opener: usize) -> &'a str {
+        let is_gap = |byte: u8| byte.is_ascii_whitespace() || byte == b'/';
+        self.skip(opener);
+        let name = self.take_while(|byte| !is_gap(byte) && byte != b'>');
+        self.attributes.clear();
+        loop {
+            self.take_while(is_gap);
+            match self.rest().first() {
+                None | Some(b'>') => break,
+                Some(b'=') => self.skip(1),
+                Some(_) => {}
+            }
+            let name = self.take_while(|byte| !is_gap(byte) && byte != b'>' && byte != b'=');
+            self.take_while(|byte| byte.is_ascii_whitespace());
+            let value = if self.rest().first() == Some(&b'=') { self.value() } else { "" };
+            // Of a repeated attribute the first counts. The cap keeps a hostile tag small.
+            if self.attributes.len() < 64 || name.eq_ignore_ascii_case("style") && self.attributes.len() < 66
+            {
+                self.attributes.push(Attribute { name, value });
+            }
+        }
+        self.skip(1);
+        name
+    }
+
+    fn value(&mut self) -> &'a str {
+        self.skip(1);
+        self.take_while(|byte| byte.is_ascii_whitespace());
+        let Some(&quote @ (b'"' | b'\'')) = self.rest().first() else {
+            return self.take_while(|byte| !byte.is_ascii_whitespace() && byte != b'>');
+        };
+        self.skip(1);
+        let value = self.take_until(quote);
+        self.skip(1);
+        value
+    }
+}
+
+/// A name of up to 16 bytes in lower case, held without allocating. A longer one is cut.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Name {
+    bytes: [u8; 16],
+    length: u8,
+}
+
+impl Name {
+    #[inline]
+    pub fn new(name: &str) -> Self {
+        let mut bytes = [0; 16];
+        let length = name.len().min(16);
+        bytes[..length].copy_from_slice(&name.as_bytes()[..length]);
+        bytes.make_ascii_lowercase();
+        Self { bytes, length: length as u8 }
+    }
+
+    #[inline]
+    pub fn as_bytes(&self) -> &[u8] {
+        &self.bytes[..usize::from(self.length)]
+    }
+}

@@ -1,0 +1,142 @@
+//! The one way in for stored mail: paths become messages, worked on in parallel and delivered in order.
+
+use super::container::{self, Container, Mailbox};
+use super::folders::{self, Found};
+use super::message::Tidy;
+use super::source::{Skip, Source, guarded};
+use crate::parallel::{Threads, map_in_order};
+use std::path::{Path, PathBuf};
+
+/// A thread takes this many messages at a time, or fewer if they fill `BATCH_BYTES`.
+const BATCH: usize = 32;
+const BATCH_BYTES: usize = 1 << 20;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Intake {
+    pub max_size: usize,
+    pub threads: Threads,
+    /// Read the messages attached to each message, and not the message itself.
+    pub attached: bool,
+}
+
+enum Job {
+    File { path: PathBuf, named: bool },
+    Read(Source, Result<Vec<u8>, Skip>),
+}
+
+enum Done<T> {
+    Message(Source, Result<T, Skip>),
+    /// A large mailbox, whose messages are shared out when its turn comes.
+    Mailbox(Mailbox),
+    /// The same, to be opened again: holding every waiting one open could use up the file descriptors.
+    Later(PathBuf),
+}
+
+impl Intake {
+    /// Calls `work` on any thread for each message, and `deliver` on this one in input order.
+    /// An error from `deliver` ends the run. With no path, standard input is read.
+    pub fn run<T: Send, E>(
+        &self,
+        paths: &[PathBuf],
+        work: impl Fn(&[u8]) -> T + Sync,
+        mut deliver: impl FnMut(Source, Result<T, Skip>) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let stdin = [PathBuf::from("-")];
+        let jobs = if paths.is_empty() { &stdin } else { paths }.iter().flat_map(|path| jobs_under(path));
+        self.share_out(Box::new(jobs), &work, &mut deliver)
+    }
+
+    fn share_out<T: Send, E>(
+        &self,
+        jobs: Box<dyn Iterator<Item = Job> + Send + '_>,
+        work: &(impl Fn(&[u8]) -> T + Sync),
+        deliver: &mut impl FnMut(Source, Result<T, Skip>) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let mut jobs = jobs.fuse();
+        let batches =
+            std::iter::from_fn(move || Some(next_batch(&mut jobs)).filter(|batch| !batch.is_empty()));
+        let process = |batch: Vec<Job>| {
+            let (mut buffer, mut done) = (Vec::new(), Vec::with_capacity(batch.len()));
+            batch.into_iter().for_each(|job| self.process(job, work, &mut buffer, &mut done));
+            done
+        };
+        map_in_order(self.threads, batches, process, |finished| {
+            finished.into_iter().try_for_each(|done| match done {
+                Done::Message(source, result) => deliver(source, result),
+                Done::Mailbox(mailbox) => self.share_out(
+                    Box::new(mailbox.map(|(source, bytes)| Job::Read(source, bytes))),
+                    work,
+                    deliver,
+                ),
+                Done::Later(path) => {
+                    let named = true;
+                    self.share_out(Box::new([Job::File { path, named }].into_iter()), work, deliver)
+                }
+            })
+        })
+    }
+
+    fn process<T>(
+        &self,
+        job: Job,
+        work: &impl Fn(&[u8]) -> T,
+        buffer: &mut Vec<u8>,
+        done: &mut Vec<Done<T>>,
+    ) {
+        match job {
+            Job::Read(source, Ok(bytes)) => self.work_on(source, &bytes, work, done),
+            Job::Read(source, Err(skip)) => done.push(Done::Message(source, Err(skip))),
+            Job::File { path, named } => match container::open(&path, named, self.max_size, buffer) {
+                Ok(Container::One) => self.work_on(path.into(), buffer, work, done),
+                Ok(Container::Many(mailbox)) if mailbox.is_small() => {
+                    mailbox.for_each(|(source, bytes)| {
+                        self.process(Job::Read(source, bytes), work, buffer, done)
+                    });
+                }
+                Ok(Container::Many(_)) if !named => done.push(Done::Later(path)),
+                Ok(Container::Many(mailbox)) => done.push(Done::Mailbox(mailbox)),
+                Err(skip) => done.push(Done::Message(path.into(), Err(skip))),
+            },
+        }
+    }
+
+    fn work_on<T>(&self, source: Source, bytes: &[u8], work: &impl Fn(&[u8]) -> T, done: &mut Vec<Done<T>>) {
+        if !self.attached {
+            return done.push(Done::Message(source, guarded(|| work(bytes))));
+        }
+        match guarded(|| Tidy::new(bytes).attached_messages()) {
+            Ok(attached) if attached.is_empty() => {
+                done.push(Done::Message(source, Err(Skip::NothingAttached)))
+            }
+            Ok(attached) => {
+                done.extend(attached.iter().map(|m| Done::Message(source.clone(), guarded(|| work(m)))))
+            }
+            Err(skip) => done.push(Done::Message(source, Err(skip))),
+        }
+    }
+}
+
+fn jobs_under(path: &Path) -> Box<dyn Iterator<Item = Job> + Send> {
+    if path == Path::new("-") {
+        return Box::new([Job::File { path: path.to_owned(), named: true }].into_iter());
+    }
+    Box::new(folders::walk(path).map(|found| match found {
+        Found::File { path, named } => Job::File { path, named },
+        Found::Loop(path) => Job::Read(path.into(), Err(Skip::Loop)),
+        Found::Unreadable(path, error) => Job::Read(path.into(), Err(error.into())),
+    }))
+}
+
+fn next_batch(jobs: &mut impl Iterator<Item = Job>) -> Vec<Job> {
+    let (mut batch, mut bytes) = (Vec::new(), 0);
+    while batch.len() < BATCH
+        && bytes < BATCH_BYTES
+        && let Some(job) = jobs.next()
+    {
+        if let Job::Read(_, Ok(message)) = &job {
+            bytes += message.len();
+        }
+        batch.push(job);
+    }
+    batch
+}

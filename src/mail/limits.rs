@@ -1,0 +1,33 @@
+//! How much of a message is read.
+
+/// The default for `--max-size`.
+pub const MAX_SIZE: usize = 160 << 20;
+/// Multiparts and attached messages inside each other.
+pub const NESTING: usize = 100;
+pub const PARTS: usize = 20_000;
+/// Visible text before folding. White space and hidden text do not count.
+pub const VISIBLE_TEXT: usize = 2 << 20;
+/// Folded text that is compared.
+pub const FOLDED_TEXT: usize = 256 << 10;
+/// Links and attachments that are described to the learner.
+pub const LINKS: usize = 200;
+pub const ATTACHMENTS: usize = 50;
+
+/// A limit that a message passed. What lay within it was still read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Limit {
+    Nesting,
+    Parts,
+    Text,
+}
+
+impl Limit {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Nesting => "nesting",
+            Self::Parts => "parts",
+            Self::Text => "text",
+        }
+    }
+}

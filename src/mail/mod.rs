@@ -1,0 +1,16 @@
+//! From files and streams to messages, and from a message to what its reader sees.
+
+pub mod charset;
+mod container;
+pub mod content;
+mod folders;
+pub mod header;
+pub mod html;
+pub mod intake;
+pub mod limits;
+pub mod mbox;
+pub mod message;
+mod mime;
+mod sniff;
+pub mod source;
+mod transfer;

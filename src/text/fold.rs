@@ -1,0 +1,274 @@
+//! Folds text that a reader would see as the same into the same bytes.
+//!
+//! Folded text is lower case, with single spaces. Every non-ASCII character in it is part of a word.
+//! A symbol, or a character of a script without spaces, is a word of its own, so word shingles of such
+//! text are character shingles.
+
+use super::disguise::{Alphabet, is_decoration, is_invisible, is_loose_twin, plain_latin};
+use unicode_normalization::UnicodeNormalization;
+use unicode_normalization::char::is_combining_mark;
+
+/// Marks an ASCII byte that folds to nothing.
+const DROP: u8 = 0;
+
+const ASCII: [u8; 128] = {
+    let mut table = [DROP; 128];
+    let mut byte = 0u8;
+    while byte < 128 {
+        table[byte as usize] = match byte {
+            b'\t'..=b'\r' => b' ',
+            0..0x20 | 0x7f => DROP,
+            _ => byte.to_ascii_lowercase(),
+        };
+        byte += 1;
+    }
+    table
+};
+
+/// Replaces `out` with the folded text, cut near `limit` bytes. Returns whether all of it fitted.
+pub fn fold(text: &str, limit: usize, out: &mut Vec<u8>) -> bool {
+    out.clear();
+    let mut folder =
+        Folder { out, word: Vec::new(), recent: [Alphabet::Latin; 3], whole: text, primed: false };
+    let mut rest = text;
+    while !rest.is_empty() && folder.out.len() < limit {
+        // A window bounds the work done past the limit, and ends between words if it can.
+        let mut end = rest.floor_char_boundary(4096);
+        if end < rest.len() {
+            end = rest.as_bytes()[..end].iter().rposition(u8::is_ascii_whitespace).map_or(end, |at| at + 1);
+        }
+        let (window, after) = rest.split_at(end);
+        folder.window(window);
+        rest = after;
+    }
+    let fitted = out.len() <= limit && rest.trim().is_empty();
+    out.truncate(limit);
+    out.pop_if(|last| *last == b' ');
+    fitted
+}
+
+struct Folder<'a> {
+    out: &'a mut Vec<u8>,
+    word: Vec<char>,
+    /// The alphabets of the last words that could only be read one way, newest first.
+    recent: [Alphabet; 3],
+    whole: &'a str,
+    primed: bool,
+}
+
+impl Folder<'_> {
+    fn window(&mut self, mut text: &str) {
+        if text.is_ascii() {
+            return self.ascii(text.as_bytes());
+        }
+        while let Some(at) = text.bytes().position(|byte| !byte.is_ascii()) {
+            let bytes = text.as_bytes();
+            let start = bytes[..at].iter().rposition(u8::is_ascii_whitespace).map_or(0, |space| space + 1);
+            let end = bytes[at..].iter().position(u8::is_ascii_whitespace).map_or(bytes.len(), |n| at + n);
+            self.ascii(&bytes[..start]);
+            self.unicode(&text[start..end]);
+            text = &text[end..];
+        }
+        self.ascii(text.as_bytes());
+    }
+
+    fn ascii(&mut self, text: &[u8]) {
+        let start = self.out.len();
+        let mut previous = self.out.last().copied().unwrap_or(b' ');
+        self.out.resize(start + text.len(), 0);
+        let (out, mut length) = (&mut self.out[start..], 0);
+        for &byte in text {
+            let folded = ASCII[usize::from(byte & 0x7f)];
+            out[length] = folded;
+            // No branch: spaces come too irregularly to predict.
+            length += usize::from((folded != DROP) & ((folded != b' ') | (previous != b' ')));
+            previous = if folded == DROP { previous } else { folded };
+        }
+        self.out.truncate(start + length);
+        let words = text.rsplit(|byte| !byte.is_ascii_alphabetic()).take(12);
+        let plain = words.filter(|word| word.iter().any(|byte| b"dfglqzDFGLQRUVW".contains(byte)));
+        for _ in plain.take(self.recent.len()) {
+            self.saw(Alphabet::Latin);
+        }
+    }
+
+    fn unicode(&mut self, token: &str) {
+        // Most accented, Cyrillic and Han text is already normal, and checking is far cheaper.
+        let normal = |c| matches!(c, '\0'..='\x7f' | 'À'..='ı' | 'Ѐ'..='џ' | '\u{4e00}'..='\u{9fff}');
+        if token.chars().all(normal) {
+            token.chars().for_each(|c| self.character(c));
+        } else {
+            // The acute accent is a common apostrophe, which normalising would turn into a space.
+            let visible =
+                token.chars().filter(|&c| !is_invisible(c)).map(|c| if c == '´' { '\'' } else { c });
+            visible.nfkc().filter(|&c| !is_decoration(c)).for_each(|c| self.character(plain_latin(c)));
+        }
+        self.end_word();
+    }
+
+    fn character(&mut self, c: char) {
+        if c.is_control() && !c.is_whitespace() {
+            return;
+        }
+        if !is_unspaced(c) && (c.is_alphanumeric() || is_combining_mark(c)) {
+            return self.word.push(c);
+        }
+        self.end_word();
+        match c {
+            _ if c.is_whitespace() => self.space(),
+            '\u{2800}' | '\u{fffd}' => self.space(),
+            '‘' | '’' | '‚' | '′' => self.out.push(b'\''),
+            '“' | '”' | '„' | '«' | '»' => self.out.push(b'"'),
+            '\u{2010}'..='\u{2015}' | '−' => self.out.push(b'-'),
+            _ if c.is_ascii() => self.out.push(c as u8),
+            _ => {
+                self.space();
+                self.push(c);
+                self.space();
+            }
+        }
+    }
+
+    fn space(&mut self) {
+        if self.out.last().is_some_and(|&last| last != b' ') {
+            self.out.push(b' ');
+        }
+    }
+
+    fn push(&mut self, c: char) {
+        self.out.extend_from_slice(c.encode_utf8(&mut [0; 4]).as_bytes());
+    }
+
+    fn end_word(&mut self) {
+        if self.word.is_empty() {
+            return;
+        }
+        let mut word = std::mem::take(&mut self.word);
+        let alphabet = self.alphabet_of(&word);
+        for c in word.drain(..) {
+            match alphabet.and_then(|alphabet| alphabet.twin_of(c)).unwrap_or(c) {
+                'ß' | 'ẞ' => self.out.extend_from_slice(b"ss"),
+                'ς' => self.push('σ'),
+                'İ' | 'ı' => self.out.push(b'i'),
+                c => c.to_lowercase().for_each(|lower| self.push(lower)),
+            }
+        }
+        self.word = word;
+    }
+
+    /// The one alphabet in which a word can be read, or else that of the words around it.
+    fn alphabet_of(&mut self, word: &[char]) -> Option<Alphabet> {
+        let readings = Readings::of(word);
+        if let Some(only) = readings.only() {
+            self.saw(only);
+            return Some(only);
+        }
+        if word.iter().all(char::is_ascii) {
+            return None;
+        }
+        if !self.primed {
+            let opening = self.whole.split(|c: char| !c.is_alphabetic() && !is_invisible(c)).take(50);
+            let mut words = opening.map(|word| word.chars().take(40).collect::<Vec<_>>());
+            self.saw(words.find_map(|word| Readings::of(&word).only()).unwrap_or(Alphabet::Latin));
+        }
+        let [newest, second, third] = self.recent;
+        let around = if second == third { second } else { newest };
+        [around, newest].into_iter().chain(readings.commonest()).find(|&alphabet| readings.allows(alphabet))
+    }
+
+    fn saw(&mut self, alphabet: Alphabet) {
+        self.recent = if self.primed { [alphabet, self.recent[0], self.recent[1]] } else { [alphabet; 3] };
+        self.primed = true;
+    }
+}
+
+/// The alphabets in which every letter of a word has a twin.
+struct Readings {
+    letters: [usize; 4],
+    possible: [bool; 4],
+}
+
+impl Readings {
+    fn of(word: &[char]) -> Self {
+        let mut letters = [0; 4];
+        word.iter().filter_map(|&c| Alphabet::of(c)).for_each(|alphabet| letters[alphabet as usize] += 1);
+        let mixed = letters.iter().filter(|&&count| count > 0).count() > 1;
+        let possible = Alphabet::ALL.map(|alphabet| {
+            let native = letters[alphabet as usize] > 0;
+            let fits = |&c: &char| {
+                Alphabet::of(c).is_none_or(|own| own == alphabet)
+                    || alphabet
+                        .twin_of(c)
+                        .is_some_and(|twin| mixed || !(is_loose_twin(c) || is_loose_twin(twin)))
+            };
+            (native || alphabet == Alphabet::Latin || letters[Alphabet::Latin as usize] > 0)
+                && letters != [0; 4]
+                && word.iter().all(fits)
+        });
+        Self { letters, possible }
+    }
+
+    fn allows(&self, alphabet: Alphabet) -> bool {
+        self.possible[alphabet as usize]
+    }
+
+    fn only(&self) -> Option<Alphabet> {
+        let mut allowed = Alphabet::ALL.into_iter().filter(|&alphabet| self.allows(alphabet));
+        allowed.next().filter(|_| allowed.next().is_none())
+    }
+
+    fn commonest(&self) -> Option<Alphabet> {
+        Alphabet::ALL.into_iter().rev().filter(|&a| self.allows(a)).max_by_key(|&a| self.letters[a as usize])
+    }
+}
+
+/// Thai, Lao, Tibetan, Myanmar, Khmer, kana and Han.
+fn is_unspaced(c: char) -> bool {
+    matches!(c, '\u{e00}'..='\u{109f}' | '\u{1780}'..='\u{17ff}' | '\u{2e80}'..='\u{312f}'
+        | '\u{31a0}'..='\u{9fff}' | '\u{f900}'..='\u{faff}' | '\u{20000}'..='\u{3ffff}')
+}
+
+#[cfg(test)]
+mod tests {
+    fn fold(text: &str) -> String {
+        let mut out = Vec::new();
+        assert!(super::fold(text, 10_000, &mut out));
+        String::from_utf8(out).unwrap()
+    }
+
+    #[test]
+    fn disguises_fold_to_plain_text() {
+        for disguised in [
+            "  A  FREE\r\n\tcopy, Paul ",
+            "а frее сору, Раul",
+            "Α FRΕΕ CΟΡΥ, ΡΑUL",
+            "ａ ｆｒｅｅ 𝐜𝐨𝐩𝐲, Ⓟaul",
+            "ᴀ ꜰʀᴇᴇ ᴄᴏᴘʏ, ᴘᴀᴜʟ",
+            "a\u{a0}f\u{200b}r\u{ad}e\u{2060}e c\u{336}o\u{336}py,\u{2003}\u{202e}Pa\0ul",
+        ] {
+            assert_eq!(fold(disguised), "a free copy, paul", "{disguised}");
+        }
+    }
+
+    #[test]
+    fn ordinary_languages_are_left_alone() {
+        for text in ["а у вас есть сор и роса на iphone", "ο καιρόσ και το νερό", "não há promoção"]
+        {
+            assert_eq!(fold(text), text);
+            assert_eq!(fold(&text.to_uppercase()), text);
+        }
+        assert_eq!(fold("cafe\u{301} Straße"), "café strasse");
+        assert_eq!(fold("Bы выбрaны для учacтия"), "вы выбраны для участия");
+    }
+
+    #[test]
+    fn unspaced_scripts_become_one_word_a_character() {
+        assert_eq!(fold("高级\n手表ｶﾞ"), "高 级 手 表 ガ");
+    }
+
+    #[test]
+    fn blank_padding_does_not_count_against_the_limit() {
+        assert_eq!(fold(&("\u{200c} \u{a0}".repeat(50_000) + "word")), "word");
+        assert!(!super::fold(&"word ".repeat(50), 100, &mut Vec::new()));
+    }
+}

@@ -1,0 +1,63 @@
+//! Turns words into the set that MinHash compares.
+
+use super::stopwords::StopSet;
+use super::words::{Word, links};
+
+/// After so many words with no stop word, every word starts a shingle until the next one.
+const LONGEST_GAP: usize = 12;
+/// With fewer stop-word shingles than this, every word starts one.
+const FEWEST_STOP_SHINGLES: usize = 8;
+/// With fewer different shingles than this, a text is too short to compare.
+const FEWEST_SHINGLES: usize = 8;
+
+fn shingle([first, second, third]: &[Word; 3]) -> u32 {
+    first.key.then(second.key).then(third.key).high()
+}
+
+/// The original rule: each stop word with the two words after it.
+pub fn at_stop_words(words: &[Word], stops: &StopSet, out: &mut Vec<u32>) {
+    out.clear();
+    out.extend(words.array_windows().filter(|three| stops.contains(three[0].key)).map(shingle));
+}
+
+/// Stop-word shingles, and plain ones where stop words are scarce. Empty if the text is too short.
+pub fn with_fallback(words: &[Word], stops: &StopSet, out: &mut Vec<u32>) {
+    out.clear();
+    out.resize(words.len(), 0);
+    let (mut count, mut gap) = (0, 0);
+    for three in words.array_windows() {
+        gap = if stops.contains(three[0].key) { 0 } else { gap + 1 };
+        out[count] = shingle(three);
+        count += usize::from((gap == 0) | (gap > LONGEST_GAP));
+    }
+    out.truncate(count);
+    if !has_distinct::<FEWEST_STOP_SHINGLES>(out) {
+        out.clear();
+        out.extend(words.array_windows().map(shingle));
+        if !has_distinct::<FEWEST_SHINGLES>(out) {
+            out.clear();
+        }
+    }
+}
+
+/// Removes the words inside web addresses: a shared site or tracking path is not shared text.
+pub fn drop_links(text: &[u8], words: &mut Vec<Word>) {
+    let mut links = links(text).peekable();
+    if links.peek().is_some() {
+        words.retain(|word| {
+            while links.next_if(|link| link.end <= word.start as usize).is_some() {}
+            links.peek().is_none_or(|link| (word.start as usize) < link.start)
+        });
+    }
+}
+
+fn has_distinct<const N: usize>(shingles: &[u32]) -> bool {
+    let (mut seen, mut count) = ([0; N], 0);
+    shingles.iter().any(|shingle| {
+        if !seen[..count].contains(shingle) {
+            seen[count] = *shingle;
+            count += 1;
+        }
+        count == N
+    })
+}
