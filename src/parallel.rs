@@ -13,8 +13,6 @@ const MOST_AHEAD: usize = 64;
 pub struct Threads(pub Option<NonZeroUsize>);
 
 impl Threads {
-    pub const ONE: Self = Self(Some(NonZeroUsize::MIN));
-
     /// Counting the cores reads several files, so it waits until there is work to share.
     pub fn count(self) -> usize {
         self.0.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get)

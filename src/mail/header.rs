@@ -145,6 +145,15 @@ impl<'a> Header<'a> {
         found.into_iter().filter_map(Address::parse).collect()
     }
 
+    /// When the message arrived, in seconds since 1970: by its newest Received field, or else its Date.
+    pub fn arrival(&self) -> Option<i64> {
+        let received = self.raw("received").and_then(|value| value.rsplit(|&byte| byte == b';').next());
+        received.into_iter().chain(self.raw("date")).find_map(|value| {
+            let date = MessageStream::new(&terminated(value)).parse_date().into_datetime()?;
+            date.is_valid().then(|| date.to_timestamp())
+        })
+    }
+
     /// A field with parameters, such as Content-Type.
     pub fn parameters(&self, name: &str) -> Option<Parameters> {
         let value = terminated(self.raw(name)?);
@@ -188,6 +197,12 @@ impl Address {
         let (local, domain) = text.rsplit_once('@')?;
         let plain = |part: &str| !part.is_empty() && !part.contains(char::is_control);
         (plain(local) && plain(domain) && text.len() <= 320).then(|| Self(text.to_lowercase()))
+    }
+
+    /// An address as a user would type or paste it, with or without a display name.
+    pub fn typed(text: &str) -> Option<Self> {
+        let field = Field { name: b"from", value: text.as_bytes() };
+        Header { fields: vec![field], runs_into_body: false }.addresses("from").into_iter().next()
     }
 
     pub fn as_str(&self) -> &str {

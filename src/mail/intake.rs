@@ -116,6 +116,10 @@ impl Intake {
     }
 }
 
+pub fn count_files(paths: &[PathBuf]) -> u64 {
+    paths.iter().flat_map(|path| jobs_under(path)).count() as u64
+}
+
 fn jobs_under(path: &Path) -> Box<dyn Iterator<Item = Job> + Send> {
     if path == Path::new("-") {
         return Box::new([Job::File { path: path.to_owned(), named: true }].into_iter());

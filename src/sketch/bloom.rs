@@ -19,6 +19,7 @@ impl Shape {
     }
 
     /// (1 − e^(−kn/m))^k.
+    #[cfg(any(test, feature = "internals"))]
     pub fn predicted_error(self, elements: usize) -> f64 {
         let hashes = f64::from(self.hashes);
         (1.0 - (-hashes * elements as f64 / self.cells as f64).exp()).powf(hashes)
@@ -37,6 +38,7 @@ pub struct Bloom<B = Vec<u8>> {
     bits: B,
 }
 
+#[cfg(any(test, feature = "internals"))]
 impl Bloom {
     pub fn new(shape: Shape) -> Self {
         Self { shape, bits: vec![0; shape.cells.div_ceil(8)] }

@@ -36,11 +36,6 @@ impl Banding {
         1.0 - (1.0 - similarity.powf(f64::from(self.rows))).powf(f64::from(self.bands))
     }
 
-    /// The similarity at which a pair is found with the given chance.
-    pub fn similarity_for(self, chance: f64) -> f64 {
-        (1.0 - (1.0 - chance).powf(1.0 / f64::from(self.bands))).powf(1.0 / f64::from(self.rows))
-    }
-
     /// One key for each band. Keys of different `space`s do not meet.
     pub fn keys(self, signature: &Signature, space: Key) -> impl Iterator<Item = Key> {
         let bands = signature.0.chunks_exact(self.rows.max(1) as usize).zip(0..self.bands);
@@ -60,6 +55,6 @@ mod tests {
         assert_eq!(Banding::centred_on(0.55, 400), Banding { bands: 50, rows: 8 });
         let banding = Banding::reaching(0.3, 0.95, 128);
         assert_eq!(banding, Banding { bands: 32, rows: 2 });
-        assert!((banding.chance_at(banding.similarity_for(0.5)) - 0.5).abs() < 1e-9);
+        assert!((0.95..0.96).contains(&banding.chance_at(0.3)));
     }
 }

@@ -8,7 +8,7 @@ const SEED: Key = Key(0x7370_616d_6c73_6831);
 const LANES: usize = 16;
 
 /// The least value of each hash over a set.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, bincode::Encode, bincode::Decode)]
 pub struct Signature(pub Vec<u32>);
 
 impl Signature {

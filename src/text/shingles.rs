@@ -2,6 +2,7 @@
 
 use super::stopwords::StopSet;
 use super::words::{Word, links};
+use std::borrow::Cow;
 
 /// After so many words with no stop word, every word starts a shingle until the next one.
 const LONGEST_GAP: usize = 12;
@@ -40,15 +41,19 @@ pub fn with_fallback(words: &[Word], stops: &StopSet, out: &mut Vec<u32>) {
     }
 }
 
-/// Removes the words inside web addresses: a shared site or tracking path is not shared text.
-pub fn drop_links(text: &[u8], words: &mut Vec<Word>) {
-    let mut links = links(text).peekable();
-    if links.peek().is_some() {
-        words.retain(|word| {
-            while links.next_if(|link| link.end <= word.start as usize).is_some() {}
-            links.peek().is_none_or(|link| (word.start as usize) < link.start)
-        });
+/// The words outside web addresses: a shared site or tracking path is not shared text.
+pub fn without_links<'a>(text: &[u8], words: &'a [Word]) -> Cow<'a, [Word]> {
+    let (mut kept, mut rest) = (Vec::new(), words);
+    for link in links(text) {
+        kept.reserve(rest.len());
+        kept.extend_from_slice(&rest[..rest.partition_point(|word| word.span().start < link.start)]);
+        rest = &rest[rest.partition_point(|word| word.span().start < link.end)..];
     }
+    if kept.is_empty() {
+        return rest.into();
+    }
+    kept.extend_from_slice(rest);
+    kept.into()
 }
 
 fn has_distinct<const N: usize>(shingles: &[u32]) -> bool {

@@ -1,0 +1,83 @@
+//! `classify`.
+
+use super::context::Context;
+use super::output::{self, Exit, Output, Skips};
+use super::settings::Judging;
+use crate::error::{Error, Result};
+use crate::features::reading::Reading;
+use crate::filter::explain::Explanation;
+use crate::filter::verdict::Verdict;
+use crate::mail::limits::Limit;
+use std::path::PathBuf;
+
+#[derive(clap::Args)]
+pub struct Classify {
+    /// Print one JSON object a line
+    #[arg(long)]
+    json: bool,
+    /// Show each stage's evidence and points, and the words and links that weighed most
+    #[arg(long)]
+    explain: bool,
+    #[command(flatten)]
+    pub judging: Judging,
+    /// Message files, mboxes, Maildirs or folders of them; stdin if there is none or it is -
+    #[arg(value_name = "PATH")]
+    paths: Vec<PathBuf>,
+}
+
+#[derive(serde::Serialize)]
+struct Line<'a> {
+    source: String,
+    verdict: &'static str,
+    score: f64,
+    stage: &'static str,
+    similarity: Option<f64>,
+    label: &'a str,
+    #[serde(skip_serializing_if = "<[_]>::is_empty")]
+    limits: &'a [Limit],
+    #[serde(skip_serializing_if = "Option::is_none")]
+    explanation: Option<Explanation>,
+}
+
+impl Classify {
+    pub fn run(self, context: &Context) -> Result<Exit> {
+        let model = context.open()?;
+        output::hint_at_stdin(&self.paths);
+        let judge = |reading: &Reading| -> Result<(Verdict, Option<Explanation>)> {
+            let verdict = context.policy.judge(&model, reading, &[])?;
+            let explanation =
+                self.explain.then(|| Explanation::new(&model, reading, &verdict)).transpose()?;
+            Ok((verdict, explanation))
+        };
+        let (mut out, mut skips, mut exit) = (Output::new(), Skips::default(), Exit::Done);
+        context.intake.run(
+            &self.paths,
+            |raw| Reading::with(raw, judge),
+            |source, result| {
+                let Ok(judged) = result.inspect_err(|skip| skips.note(&source, skip)) else {
+                    return Ok::<_, Error>(());
+                };
+                let (verdict, explanation) = judged?;
+                exit = if verdict.is_spam() { Exit::Spam } else { exit };
+                if !self.json {
+                    return out.text(format_args!(
+                        "{}: {verdict}\n{}",
+                        source.printable(),
+                        explanation.unwrap_or_default()
+                    ));
+                }
+                out.line(output::json(&Line {
+                    source: source.to_string(),
+                    verdict: verdict.word(),
+                    score: verdict.score(),
+                    stage: verdict.stage().as_str(),
+                    similarity: verdict.similarity(),
+                    label: verdict.label().as_str(),
+                    limits: &verdict.evidence.limits,
+                    explanation,
+                })?)
+            },
+        )?;
+        out.finish(exit.max(skips.exit()))
+    }
+}

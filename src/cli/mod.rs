@@ -1,0 +1,181 @@
+//! The command line: a file for each command.
+
+mod backup;
+mod classify;
+mod context;
+mod demo;
+mod eval;
+mod faults;
+mod filter;
+mod lists;
+mod manual;
+mod output;
+mod prune;
+mod serve;
+mod settings;
+mod similar;
+mod stats;
+mod sync;
+mod table;
+mod train;
+
+use crate::error::Result;
+use crate::log;
+use crate::model::lists::Listing;
+use crate::share::link::redact;
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
+use context::Context;
+use output::Exit;
+use std::io::IsTerminal;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+/// A fast spam filter that learns from your own mail
+#[derive(Parser)]
+#[command(name = "spamlsh", version, max_term_width = 100)]
+#[command(after_help = "Try `spamlsh demo`. Then `spamlsh train Junk`, `spamlsh train --ham Inbox` and \
+    `spamlsh classify message.eml`.")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// The TOML file of settings [default: $XDG_CONFIG_HOME/spamlsh/config.toml]
+    #[arg(long, global = true, env = "SPAMLSH_CONFIG", value_name = "FILE", help_heading = "Settings")]
+    config: Option<PathBuf>,
+    #[command(flatten)]
+    settings: settings::General,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Learn messages, as spam by default
+    Train(train::Train),
+    /// Take messages out of the model
+    Forget(train::Forget),
+    /// Give a verdict for each message; exit 0 for no spam, 1 for some spam, 2 for an error
+    Classify(classify::Classify),
+    /// Copy a message from stdin to stdout with verdict headers; exit 75 if it cannot be copied whole
+    Filter(settings::Judging),
+    /// Run the daemon for spamc, Exim, Postfix and Sendmail
+    Serve(serve::Serve),
+    /// Try it out on a built-in corpus, leaving your model alone
+    Demo,
+    /// Describe the model
+    Stats(stats::Stats),
+    /// Measure error rates on labelled mail, leaving your model alone
+    Eval(eval::Eval),
+    /// Group near-duplicates; needs no model
+    Similar(similar::Similar),
+    /// Always pass mail from these senders
+    Allow(lists::Entries),
+    /// Always flag mail from these senders
+    Block(lists::Entries),
+    /// Name your own addresses, which spam forges, so that no allow entry covers them
+    Own(lists::Entries),
+    /// Take entries off the allow, block and own lists
+    Unlist(lists::Entries),
+    /// Show the allow, block and own lists
+    Lists(lists::Show),
+    /// Show a sender's standing
+    Sender(lists::Sender),
+    /// Catch up once with the shared model, and send the outbox
+    Sync(sync::Options),
+    /// Drop old messages by age or count
+    Prune(prune::Prune),
+    /// Give the model's unused disk space back
+    Compact,
+    /// Write a portable backup
+    Export(backup::Export),
+    /// Restore a backup
+    Import(backup::Import),
+    /// Check the model's integrity
+    Verify,
+    /// Print a shell's completion script
+    Completions(manual::Completions),
+    /// Write the man pages into a folder
+    Man(manual::Man),
+}
+
+/// The whole `spamlsh` program. It takes over signals, so it is of no use to another.
+pub fn run_program() -> ExitCode {
+    faults::install();
+    let exit = match parse() {
+        Ok(cli) => run(cli).unwrap_or_else(|error| {
+            output::complain(&error);
+            Exit::Error
+        }),
+        Err(error) => refuse(&error),
+    };
+    ExitCode::from(exit as u8)
+}
+
+fn parse() -> Result<Cli, clap::Error> {
+    Cli::try_parse().or_else(|_| {
+        // A variable that is set but empty means the same as none.
+        let ignore_empty = |arg: clap::Arg| {
+            let is_empty = arg.get_env().and_then(std::env::var_os).is_some_and(|value| value.is_empty());
+            if is_empty { arg.env(None) } else { arg }
+        };
+        let command =
+            Cli::command().mut_args(ignore_empty).mut_subcommands(|command| command.mut_args(ignore_empty));
+        Cli::from_arg_matches(&command.try_get_matches()?)
+    })
+}
+
+/// A mistyped option must not stop the mail of someone who runs `filter`.
+fn refuse(error: &clap::Error) -> Exit {
+    if !error.use_stderr() {
+        return if error.print().is_ok() { Exit::Done } else { Exit::Error };
+    }
+    let (text, all) = (redact(error.to_string().trim_end()), Cli::command());
+    let command = std::env::args_os().skip(1).find(|word| all.find_subcommand(word).is_some());
+    if command.is_some_and(|name| name == "filter") && !std::io::stdin().is_terminal() {
+        return filter::run(Err(crate::Error::invalid(text)));
+    }
+    log::line(text);
+    Exit::Error
+}
+
+fn run(cli: Cli) -> Result<Exit> {
+    let judging = match &cli.command {
+        Command::Filter(judging)
+        | Command::Classify(classify::Classify { judging, .. })
+        | Command::Serve(serve::Serve { judging, .. })
+        | Command::Eval(eval::Eval { judging, .. })
+        | Command::Sender(lists::Sender { judging, .. }) => judging.clone(),
+        _ => settings::Judging::default(),
+    };
+    let context = Context::new(cli.config, cli.settings, judging);
+    match cli.command {
+        Command::Train(train) => train.run(&context?),
+        Command::Forget(forget) => forget.run(&context?),
+        Command::Classify(classify) => classify.run(&context?),
+        Command::Filter(_) => Ok(filter::run(context)),
+        Command::Serve(serve) => serve.run(&context?),
+        Command::Demo => demo::run(&context?),
+        Command::Stats(stats) => stats.run(&context?),
+        Command::Eval(eval) => eval.run(&context?),
+        Command::Similar(similar) => similar.run(&context?),
+        Command::Allow(entries) => entries.run(&context?, Some(Listing::Allow)),
+        Command::Block(entries) => entries.run(&context?, Some(Listing::Block)),
+        Command::Own(entries) => entries.run(&context?, Some(Listing::Own)),
+        Command::Unlist(entries) => entries.run(&context?, None),
+        Command::Lists(show) => show.run(&context?),
+        Command::Sender(sender) => sender.run(&context?),
+        Command::Sync(options) => options.run(&context?),
+        Command::Prune(prune) => prune.run(&context?),
+        Command::Compact => prune::compact(&context?),
+        Command::Export(export) => export.run(&context?),
+        Command::Import(import) => import.run(&context?),
+        Command::Verify => backup::verify(&context?),
+        Command::Completions(completions) => completions.run(Cli::command()),
+        Command::Man(man) => man.run(Cli::command()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_command_definitions_are_consistent() {
+        <super::Cli as clap::CommandFactory>::command().debug_assert();
+    }
+}

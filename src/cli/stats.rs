@@ -1,0 +1,213 @@
+//! `stats`.
+
+use super::context::Context;
+use super::output::{self, Exit};
+use super::train::what_is_missing;
+use crate::error::Result;
+use crate::features::parameters::Preset;
+use crate::model::health::{FilterHealth, Health};
+use crate::model::lists::Listed;
+use crate::model::teaching::Experience;
+use crate::model::view::View;
+use crate::model::{Model, outbox, senders};
+use crate::share::stream::Head;
+use crate::store::FORMAT_VERSION;
+use crate::store::tables::Table;
+use serde::Serialize;
+use std::collections::BTreeMap;
+use std::fmt;
+
+#[derive(clap::Args)]
+pub struct Stats {
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(Serialize)]
+struct Report {
+    path: String,
+    format_version: u32,
+    preset: Preset,
+    bytes: u64,
+    /// The part of `bytes` that the learner's sample and weights take.
+    learner_bytes: u64,
+    /// About what `compact` would give back.
+    free_bytes: u64,
+    messages: BTreeMap<String, u64>,
+    list_entries: usize,
+    similarity: Similarity,
+    learner: Learner,
+    filters: Health,
+    sharing: Option<Sharing>,
+}
+
+#[derive(Serialize)]
+struct Similarity {
+    threshold: f64,
+    hashes: u32,
+    bands: u32,
+    rows: u32,
+    stop_words: usize,
+    hash_scheme: String,
+    kernel: String,
+    /// The chance that the bands find a pair, by its similarity.
+    chances: Vec<Chance>,
+}
+
+#[derive(Serialize)]
+struct Chance {
+    similarity: f64,
+    chance: f64,
+}
+
+#[derive(Serialize)]
+struct Learner {
+    active: bool,
+    spam_examples: u32,
+    ham_examples: u32,
+    missing: Option<String>,
+}
+
+#[derive(Serialize)]
+struct Sharing {
+    stream: String,
+    position: u64,
+    outbox: u64,
+    /// Entries not yet applied; `None` if Redis could not say.
+    lag: Option<u64>,
+    problem: Option<String>,
+}
+
+impl Stats {
+    pub fn run(self, context: &Context) -> Result<Exit> {
+        let model = context.open()?;
+        let mut report = model.read(|view| Report::new(context, &model, view))?;
+        if let Some((sharing, position)) = report.sharing.as_mut().zip(model.position()?) {
+            let head = || {
+                context
+                    .remote()?
+                    .map(|remote| Head::read(&mut remote.connect()?, &context.owner()?))
+                    .transpose()
+            };
+            match head() {
+                Ok(Some(Some(head))) if head.number > position.number || head.chain == position.chain => {
+                    sharing.lag = Some(head.number.saturating_sub(position.number));
+                }
+                Ok(Some(_)) => sharing.problem = Some("Redis has lost data; run `spamlsh sync`".into()),
+                Ok(None) => sharing.problem = Some("--redis is not set".into()),
+                Err(error) => sharing.problem = Some(error.to_string()),
+            }
+        }
+        output::say(if self.json { output::json(&report)? } else { report.to_string() })
+    }
+}
+
+impl Report {
+    fn new(context: &Context, model: &Model, view: &View) -> Result<Self> {
+        let (parameters, tables, experience) = (model.parameters(), view.tables, Experience::of(&view.state));
+        let size = |of: &[Table]| of.iter().map(|&table| tables.size(table)).sum::<Result<u64>>();
+        let chance = |similarity| Chance { similarity, chance: parameters.banding.chance_at(similarity) };
+        let classes =
+            view.state.classes.iter().enumerate().filter(|(place, class)| *place < 2 || class.messages > 0);
+        let (bytes, outbox) = (model.file_size()?, tables.count(Table::Outbox)?);
+        Ok(Self {
+            path: context.model_path()?.display().to_string(),
+            format_version: FORMAT_VERSION,
+            preset: parameters.preset,
+            bytes,
+            learner_bytes: size(&[Table::Examples, Table::Weights])?,
+            free_bytes: bytes.saturating_sub(size(&Table::ALL)?),
+            messages: classes.map(|(_, class)| (class.label().to_string(), class.messages)).collect(),
+            list_entries: Listed::all(tables)?.iter().filter(|listed| listed.listing.is_some()).count(),
+            similarity: Similarity {
+                threshold: parameters.threshold,
+                hashes: parameters.hashes,
+                bands: parameters.banding.bands,
+                rows: parameters.banding.rows,
+                stop_words: parameters.stop_words.count(),
+                hash_scheme: parameters.hash_scheme.clone(),
+                kernel: format!("{:?}", model.sampler.hasher.kernel()).to_lowercase(),
+                chances: [0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.7, 0.9].map(chance).into(),
+            },
+            learner: Learner {
+                active: tables.mapped(Table::Weights, &crate::model::state::ClassId::SPAM.key())?.is_some(),
+                spam_examples: experience.spam,
+                ham_examples: experience.ham,
+                missing: what_is_missing(experience).filter(|_| parameters.preset != Preset::Paper),
+            },
+            filters: Health::of(view)?,
+            sharing: outbox::position(tables)?.map(|at| Sharing {
+                stream: at.owner,
+                position: at.number,
+                outbox,
+                lag: None,
+                problem: None,
+            }),
+        })
+    }
+}
+
+impl fmt::Display for Report {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let Self { similarity, learner, filters, .. } = self;
+        let mut rows: Vec<(&str, String)> = Vec::new();
+        let preset = format!("{:?}", self.preset).to_lowercase();
+        rows.push(("model", format!("{} (format {}, preset {preset})", self.path, self.format_version)));
+        let [all, learner_bytes, free] = [self.bytes, self.learner_bytes, self.free_bytes].map(output::bytes);
+        rows.push(("size", format!("{all}, with {learner_bytes} for the learner and {free} free")));
+        rows.push((
+            "messages",
+            self.messages.iter().map(|(label, n)| format!("{n} {label}")).collect::<Vec<_>>().join(", "),
+        ));
+        rows.push(("lists", format!("{} entries", self.list_entries)));
+        rows.push((
+            "learner",
+            match &learner.missing {
+                _ if learner.active => format!(
+                    "on, with a sample of {} spam and {} ham",
+                    learner.spam_examples, learner.ham_examples
+                ),
+                Some(missing) => missing.clone(),
+                None if self.preset == Preset::Paper => "not part of the paper's method".into(),
+                None => "off, because a training was cut short; run `spamlsh train` again".into(),
+            },
+        ));
+        let Similarity { threshold, hashes, bands, rows: band_rows, stop_words, kernel, .. } = similarity;
+        rows.push(("similarity", format!("threshold {threshold}, {hashes} hashes ({kernel}), {bands} bands of {band_rows} rows, {stop_words} stop words")));
+        let chances: Vec<_> = similarity
+            .chances
+            .iter()
+            .map(|c| format!("{:.0}% at {}", 100.0 * c.chance, c.similarity))
+            .collect();
+        rows.push(("pairs found", chances.join(", ")));
+        rows.push((
+            "blacklist",
+            format!("{}; sized for {}", describe(filters.blacklist, "senders"), senders::ERROR_RATE),
+        ));
+        rows.push(("its days", describe(filters.blacklist_days, "senders")));
+        rows.push(("band filter", describe(filters.band_index, "keys")));
+        rows.push(("ham filter", describe(filters.ham_shingle_index, "shingles")));
+        if let Some(Sharing { stream, position, outbox, lag, problem }) = &self.sharing {
+            let lag = lag.map_or_else(
+                || format!("unknown: {}", problem.as_deref().unwrap_or_default()),
+                |lag| lag.to_string(),
+            );
+            rows.push((
+                "sharing",
+                format!("stream {stream} at entry {position}, outbox {outbox}, lag {lag}"),
+            ));
+        }
+        f.write_str(
+            &rows.iter().map(|(name, text)| format!("{name:<12} {text}")).collect::<Vec<_>>().join("\n"),
+        )
+    }
+}
+
+fn describe(filter: FilterHealth, elements: &str) -> String {
+    let FilterHealth { elements: count, cells, fill, predicted_error, .. } = filter;
+    format!(
+        "{count} {elements}, {cells} cells, fill {:.1}%, predicted error rate {predicted_error:.1e}",
+        100.0 * fill
+    )
+}

@@ -1,0 +1,166 @@
+//! `train` and `forget`.
+
+use super::context::Context;
+use super::output::{self, Exit, Progress, Skips};
+use super::settings::Threshold;
+use crate::error::{Error, Result, cannot};
+use crate::features::parameters::{Preset, Wishes};
+use crate::filter::training::{Lesson, Tally, Training};
+use crate::label::Label;
+use crate::log;
+use crate::mail::charset;
+use crate::mail::intake::Intake;
+use crate::mail::source::Skip;
+use crate::model::Model;
+use crate::model::teaching::{ENOUGH, Experience};
+use crate::text::stopwords::StopWords;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+const LONGEST_STOP_LIST: u64 = 4 << 20;
+
+#[derive(clap::Args)]
+pub struct Train {
+    /// Learn them as spam, which is the default
+    #[arg(long, group = "as")]
+    spam: bool,
+    /// Learn them as wanted mail
+    #[arg(long, group = "as")]
+    ham: bool,
+    /// Learn them as a category of wanted mail, such as social or promotions
+    #[arg(long, group = "as", value_name = "NAME")]
+    label: Option<Label>,
+    #[command(flatten)]
+    input: Input,
+    #[command(flatten)]
+    method: Method,
+    /// For a new model: the Jaccard threshold that its bands are made for [default: 0.3]
+    #[arg(long, value_name = "J")]
+    threshold: Option<Threshold>,
+}
+
+#[derive(clap::Args)]
+pub struct Forget {
+    #[command(flatten)]
+    input: Input,
+}
+
+#[derive(clap::Args)]
+struct Input {
+    /// Take the messages attached to each one, as in a forwarded report, and not the report itself
+    #[arg(long)]
+    attached: bool,
+    /// Message files, mboxes, Maildirs or folders of them; stdin if there is none or it is -
+    #[arg(value_name = "PATH")]
+    paths: Vec<PathBuf>,
+}
+
+#[derive(clap::Args)]
+pub struct Method {
+    /// For a new model: the method to follow
+    #[arg(long)]
+    preset: Option<Preset>,
+    /// For a new model: a file of the words that start a shingle [default: five built-in languages]
+    #[arg(long, value_name = "FILE")]
+    stopwords: Option<PathBuf>,
+}
+
+impl Method {
+    pub fn wishes(&self, threshold: Option<f64>) -> Result<Wishes> {
+        let stop_words = self.stopwords.as_deref().map(read_stop_words).transpose()?;
+        Ok(Wishes { preset: self.preset, threshold, stop_words, leans_on_site: false })
+    }
+}
+
+fn read_stop_words(path: &Path) -> Result<StopWords> {
+    let mut bytes = Vec::new();
+    let read =
+        std::fs::File::open(path).and_then(|file| file.take(LONGEST_STOP_LIST + 1).read_to_end(&mut bytes));
+    let is_too_long = read.map_err(cannot("read the stop words in", path))? as u64 > LONGEST_STOP_LIST;
+    let text = charset::decode_utf16(&bytes).unwrap_or_else(|| charset::decode(&bytes, None));
+    let words = StopWords::parse(&text);
+    if is_too_long || words.count() == 0 || text.contains('\0') {
+        return Err(
+            Error::invalid("not a list of stop words; write one word a line, in at most 4 MiB").at(path)
+        );
+    }
+    Ok(words)
+}
+
+impl Input {
+    fn teach(&self, context: &Context, model: &Model, lesson: &Lesson) -> Result<(Tally, Skips)> {
+        output::hint_at_stdin(&self.paths);
+        let (mut training, mut skips, progress) =
+            (Training::new(model), Skips::default(), Progress::over(&self.paths));
+        let intake = Intake { attached: self.attached, ..context.intake };
+        intake.run(
+            &self.paths,
+            |raw| lesson.edit_for(model, raw),
+            |source, result| {
+                progress.step(&source);
+                match result.and_then(|edit| edit.ok_or(Skip::Empty)) {
+                    Ok(edit) => training.push(edit)?,
+                    Err(skip) => progress.pause(|| skips.note(&source, &skip)),
+                }
+                Ok::<_, Error>(())
+            },
+        )?;
+        Ok((training.finish()?, skips))
+    }
+}
+
+impl Train {
+    pub fn run(self, context: &Context) -> Result<Exit> {
+        let label = self.label.unwrap_or(if self.ham { Label::Ham } else { Label::Spam });
+        let wishes = self.method.wishes(self.threshold.map(|threshold| threshold.0))?;
+        let paths = &self.input.paths;
+        // A mistyped path must not leave an empty model behind.
+        if let [path] = &paths[..]
+            && path != Path::new("-")
+        {
+            path.metadata().map_err(cannot("read", path))?;
+        }
+        let lesson = Lesson::Learn(label.clone());
+        let mut note = None;
+        let (tally, skips) = context.change(Some(&wishes), |model| {
+            let taught = self.input.teach(context, model, &lesson)?;
+            note = match model.parameters().preset {
+                Preset::Paper => {
+                    (!label.is_spam()).then(|| "the paper's method counts ham, but does not use it".into())
+                }
+                Preset::Default if model.position()?.is_some() => None,
+                Preset::Default => what_is_missing(model.read(|view| Ok(Experience::of(&view.state)))?),
+            };
+            Ok(taught)
+        })?;
+        let moved = if tally.moved > 0 {
+            format!(" ({} moved from another label)", tally.moved)
+        } else {
+            String::new()
+        };
+        let (learned, known) = (tally.added + tally.moved, tally.unchanged);
+        output::say(format_args!("learned {learned} as {label}{moved}, already known {known}, {skips}"))?;
+        note.iter().for_each(log::warn);
+        Ok(skips.exit())
+    }
+}
+
+/// What the learner needs before it turns on.
+pub fn what_is_missing(experience: Experience) -> Option<String> {
+    let kinds =
+        [(experience.spam, "spam"), (experience.ham, "ham")].into_iter().filter(|(count, _)| *count < ENOUGH);
+    let needs: Vec<_> =
+        kinds.map(|(count, kind)| format!("{} more {kind} (train --{kind})", ENOUGH - count)).collect();
+    (!needs.is_empty()).then(|| {
+        format!("the learner, which catches new campaigns, is off until it has {}", needs.join(" and "))
+    })
+}
+
+impl Forget {
+    pub fn run(self, context: &Context) -> Result<Exit> {
+        let (tally, skips) =
+            context.change(None, |model| self.input.teach(context, model, &Lesson::Forget))?;
+        output::say(format_args!("forgot {}, never learned {}, {skips}", tally.removed, tally.unchanged))?;
+        Ok(skips.exit())
+    }
+}

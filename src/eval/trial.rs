@@ -1,0 +1,154 @@
+//! The three ways to measure: a given split, cross-validation and a replay.
+
+use super::metrics::Judged;
+use crate::error::{Error, Result};
+use crate::features::parameters::Parameters;
+use crate::features::reading::Reading;
+use crate::features::sample::MessageId;
+use crate::filter::Policy;
+use crate::filter::training::{Lesson, Training};
+use crate::label::Label;
+use crate::mail::intake::Intake;
+use crate::mail::source::{Skip, Source, guarded};
+use crate::model::Model;
+use crate::parallel::map_in_order;
+use crate::text::printable;
+use std::io::Write;
+use std::os::unix::fs::FileExt;
+use std::path::PathBuf;
+
+/// One message of the corpus.
+pub struct Item {
+    source: Source,
+    label: Label,
+    id: MessageId,
+    /// In seconds since 1970.
+    arrival: Option<i64>,
+    /// Where it stands in the spool.
+    bytes: std::ops::Range<u64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Order {
+    /// By the newest Received field, else by Date; by name if most messages have neither
+    Arrival,
+    /// By file name, whatever the folder
+    Name,
+}
+
+/// Mail is read once, into an unnamed file: inputs may be pipes, and need not fit in memory.
+pub struct Bench {
+    intake: Intake,
+    parameters: Parameters,
+    policy: Policy,
+    spool: std::fs::File,
+    length: u64,
+}
+
+fn spool_failure(error: std::io::Error) -> Error {
+    Error::io("use a temporary file", &error)
+}
+
+impl Bench {
+    pub fn new(intake: Intake, parameters: Parameters, policy: Policy) -> Result<Self> {
+        Ok(Self {
+            intake,
+            parameters,
+            policy,
+            spool: tempfile::tempfile().map_err(spool_failure)?,
+            length: 0,
+        })
+    }
+
+    pub fn load(
+        &mut self,
+        paths: &[PathBuf],
+        label: &Label,
+        mut skipped: impl FnMut(&Source, &Skip),
+    ) -> Result<Vec<Item>> {
+        let mut items = Vec::new();
+        let read = |raw: &[u8]| {
+            Reading::with(raw, |read| (raw.to_vec(), MessageId::of(read), read.message.header.arrival()))
+        };
+        self.intake.run(paths, read, |source, result| {
+            let Ok((raw, id, arrival)) = result.inspect_err(|skip| skipped(&source, skip)) else {
+                return Ok(());
+            };
+            let bytes = self.length..self.length + raw.len() as u64;
+            self.length = bytes.end;
+            items.push(Item { source, label: label.clone(), id, arrival, bytes });
+            (&self.spool).write_all(&raw).map_err(spool_failure)
+        })?;
+        Ok(items)
+    }
+
+    fn with_bytes<T>(&self, item: &Item, work: impl FnOnce(&[u8]) -> Result<T>) -> Result<T> {
+        let mut raw = vec![0; (item.bytes.end - item.bytes.start) as usize];
+        self.spool.read_exact_at(&mut raw, item.bytes.start).map_err(spool_failure)?;
+        guarded(|| work(&raw))
+            .map_err(|skip| Error::invalid(format!("{} {skip}", item.source.printable())))?
+    }
+
+    fn judge(&self, model: &Model, item: &Item) -> Result<Judged> {
+        let judge = |reading: &Reading| {
+            let verdict = self.policy.judge(model, reading, &[])?;
+            let subject = printable(&reading.message.subject, 100);
+            Ok(Judged { source: item.source.printable(), subject, is_spam: item.label.is_spam(), verdict })
+        };
+        self.with_bytes(item, |raw| Reading::with(raw, judge))
+    }
+
+    pub fn split(&self, train: &[&Item], test: &[&Item]) -> Result<Vec<Judged>> {
+        let (model, threads) = (Model::scratch(&self.parameters)?, self.intake.threads);
+        let mut training = Training::new(&model);
+        let edit = |item: &&Item| {
+            self.with_bytes(item, |raw| Ok(Lesson::Learn(item.label.clone()).edit_for(&model, raw)))
+        };
+        map_in_order(threads, train.iter(), edit, |edit| edit?.map_or(Ok(()), |edit| training.push(edit)))?;
+        training.finish()?;
+        crate::parallel::collect(threads, test.iter(), |item| self.judge(&model, item)).into_iter().collect()
+    }
+
+    /// Copies of one message fall into one fold, and each fold gets its share of each label.
+    pub fn cross_validate(&self, items: &[Item], folds: usize) -> Result<Vec<Judged>> {
+        let mut ids: Vec<_> = items.iter().map(|item| (&item.label, item.id)).collect();
+        ids.sort_unstable();
+        ids.dedup();
+        let fold_of: ahash::AHashMap<_, _> =
+            ids.iter().zip((0..folds).cycle()).map(|(id, fold)| (id.1, fold)).collect();
+        let mut judged = Vec::new();
+        for fold in 0..folds.min(ids.len()) {
+            let (test, train): (Vec<_>, Vec<_>) =
+                items.iter().partition(|item| fold_of.get(&item.id) == Some(&fold));
+            judged.extend(self.split(&train, &test)?);
+        }
+        Ok(judged)
+    }
+
+    /// Classifies each message and then learns it. Also returns the order that was used.
+    pub fn replay(&self, mut items: Vec<Item>, mut order: Order) -> Result<(Vec<Judged>, Order)> {
+        items.sort_by(|a, b| {
+            (a.source.path.file_name(), a.source.number).cmp(&(b.source.path.file_name(), b.source.number))
+        });
+        if 2 * items.iter().filter(|item| item.arrival.is_some()).count() < items.len() {
+            order = Order::Name;
+        }
+        if order == Order::Arrival {
+            // A message with no time stays behind the one before it.
+            let mut last = None;
+            items
+                .iter_mut()
+                .for_each(|item| (last, item.arrival) = (item.arrival.or(last), item.arrival.or(last)));
+            items.sort_by_key(|item| item.arrival);
+        }
+        let model = Model::scratch(&self.parameters)?;
+        let step = |item: &Item| {
+            let (judged, mut training) = (self.judge(&model, item)?, Training::new(&model));
+            let edit =
+                self.with_bytes(item, |raw| Ok(Lesson::Learn(item.label.clone()).edit_for(&model, raw)))?;
+            edit.map_or(Ok(()), |edit| training.push(edit))?;
+            training.finish().map(|_| judged)
+        };
+        Ok((items.iter().map(step).collect::<Result<_>>()?, order))
+    }
+}

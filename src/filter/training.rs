@@ -1,0 +1,84 @@
+//! Feeds lessons to a model, one at a time or in batches that bound memory.
+
+use crate::error::{Error, Result};
+use crate::features::reading::Reading;
+use crate::features::sample::MessageId;
+use crate::label::Label;
+use crate::model::Model;
+use crate::model::change::{Change, Edit, Outcome};
+
+/// A batch is committed when it takes this much memory.
+const BATCH_SIZE: usize = 64 << 20;
+
+/// What to do with a message.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Lesson {
+    Learn(Label),
+    Forget,
+}
+
+impl Lesson {
+    /// `None` if the message has neither a header nor text.
+    pub fn edit_for(&self, model: &Model, raw: &[u8]) -> Option<Edit> {
+        Reading::with(raw, |reading| match self {
+            _ if reading.is_empty() => None,
+            Self::Learn(label) => Some(Edit::learn(model.sampler.sample(reading, label), label)),
+            Self::Forget => Some(Edit::Forget(MessageId::of(reading))),
+        })
+    }
+
+    /// Teaches one message, durably and with effect at once. Returns whether anything changed.
+    pub fn teach(&self, model: &Model, raw: &[u8]) -> Result<bool> {
+        let edit = self.edit_for(model, raw).ok_or_else(|| Error::invalid("the message is empty"))?;
+        Ok(model.apply(&[edit.into(), Edit::Settle.into()])?.first() != Some(&Outcome::Unchanged))
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Tally {
+    pub added: u64,
+    pub moved: u64,
+    pub removed: u64,
+    pub unchanged: u64,
+}
+
+pub struct Training<'a> {
+    model: &'a Model,
+    batch: Vec<Change>,
+    size: usize,
+    tally: Tally,
+}
+
+impl<'a> Training<'a> {
+    pub fn new(model: &'a Model) -> Self {
+        Self { model, batch: Vec::new(), size: 0, tally: Tally::default() }
+    }
+
+    pub fn push(&mut self, edit: Edit) -> Result<()> {
+        let change = Change::from(edit);
+        self.size += change.size();
+        self.batch.push(change);
+        if self.size >= BATCH_SIZE { self.commit() } else { Ok(()) }
+    }
+
+    pub fn finish(mut self) -> Result<Tally> {
+        self.batch.push(Edit::Settle.into());
+        self.commit()?;
+        Ok(self.tally)
+    }
+
+    fn commit(&mut self) -> Result<()> {
+        for (change, outcome) in self.batch.iter().zip(self.model.apply(&self.batch)?) {
+            match outcome {
+                _ if matches!(change.edit, Edit::Settle) => {}
+                Outcome::Added => self.tally.added += 1,
+                Outcome::Moved => self.tally.moved += 1,
+                Outcome::Removed(count) => self.tally.removed += count,
+                Outcome::Unchanged => self.tally.unchanged += 1,
+            }
+        }
+        self.batch.clear();
+        self.size = 0;
+        Ok(())
+    }
+}

@@ -1,0 +1,177 @@
+//! Weighs the evidence of all stages into one score.
+
+use super::evidence::{Evidence, Opinion};
+use super::{Policy, REQUIRED};
+use crate::label::Label;
+use crate::model::lists::Listing;
+use std::fmt;
+
+/// More than any other evidence adds up to.
+const LISTED: f64 = 1000.0;
+const POINTS_PER_MARGIN: f64 = 5.0;
+/// The margin from which the learner alone says spam. It is well on the side of spam, and further still
+/// while little ham is known, because ham of an unseen kind has a margin near zero.
+const SPAM_MARGIN: f64 = 0.3;
+const CAUTION: f64 = 4.0;
+/// What a blacklisted sender or a match adds once the learner is on. Both together do not outweigh a
+/// margin of −0.5.
+const BOUNDED_HIT: f64 = 2.0;
+/// A message that was itself learned scores at least this far on its label's side of the cut-off.
+const TAUGHT: f64 = 5.0;
+
+/// What decided a verdict.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum Stage {
+    /// The sender is on the allow list.
+    Allowlist,
+    /// The sender has sent spam before, or is on the block list.
+    Blacklist,
+    /// The text is a near-duplicate of learned spam.
+    Similarity,
+    /// The learner, which needs both spam and ham.
+    Learner,
+    /// Nothing marked the message as spam.
+    None,
+}
+
+impl Stage {
+    pub(crate) const ALL: [Self; 5] =
+        [Self::Allowlist, Self::Blacklist, Self::Similarity, Self::Learner, Self::None];
+
+    /// The name in lower case, as `classify --json` gives it.
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Allowlist => "allowlist",
+            Self::Blacklist => "blacklist",
+            Self::Similarity => "similarity",
+            Self::Learner => "learner",
+            Self::None => "none",
+        }
+    }
+}
+
+impl fmt::Display for Stage {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.pad(self.as_str())
+    }
+}
+
+/// The parts of a score.
+#[derive(Clone, Copy, Debug, Default, serde::Serialize)]
+pub struct Points {
+    pub lists: f64,
+    pub blacklist: f64,
+    pub similarity: f64,
+    pub learner: f64,
+    /// What brings a learned message to the side of its label.
+    pub taught: f64,
+    /// The shift from a cut-off other than the default.
+    pub cutoff: f64,
+}
+
+impl Points {
+    fn total(&self) -> f64 {
+        self.blacklist + self.similarity + self.learner + self.cutoff + self.taught + self.lists
+    }
+}
+
+/// The judgement of one message. It displays as one line with the reason.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Verdict {
+    pub(crate) evidence: Evidence,
+    pub(crate) points: Points,
+}
+
+impl Verdict {
+    /// Whether the score is 5 or more.
+    pub fn is_spam(&self) -> bool {
+        self.score() >= REQUIRED
+    }
+
+    /// Points on SpamAssassin's scale. They rank messages across all stages.
+    pub fn score(&self) -> f64 {
+        self.points.total()
+    }
+
+    /// What decided. For spam it is the first stage that fired.
+    pub fn stage(&self) -> Stage {
+        let evidence = &self.evidence;
+        match evidence.listing() {
+            Some(Listing::Block) => Stage::Blacklist,
+            Some(_) => Stage::Allowlist,
+            None if self.is_spam() && evidence.is_blacklisted() => Stage::Blacklist,
+            None if self.is_spam() && (evidence.is_match() || evidence.opinion.is_none()) => {
+                Stage::Similarity
+            }
+            None if evidence.opinion.is_some() => Stage::Learner,
+            None => Stage::None,
+        }
+    }
+
+    /// The estimated Jaccard similarity to the nearest learned spam: 0 with no candidate, and `None` if
+    /// the text is too short to compare.
+    pub fn similarity(&self) -> Option<f64> {
+        self.evidence.likeness.map(|likeness| likeness.nearest.map_or(0.0, |nearest| nearest.similarity))
+    }
+
+    /// The best category: spam, ham or a name that was learned.
+    pub fn label(&self) -> &Label {
+        if self.is_spam() { &Label::Spam } else { &self.evidence.category }
+    }
+
+    pub(crate) fn word(&self) -> &'static str {
+        if self.is_spam() { "spam" } else { "ham" }
+    }
+
+    /// The score to one decimal. It is rounded down, so that it never crosses the cut-off.
+    pub(crate) fn rounded(&self) -> f64 {
+        let tenths = (self.score() * 10.0).floor() / 10.0;
+        if self.is_spam() { tenths } else { tenths.min(REQUIRED - 0.1) + 0.0 }
+    }
+
+    pub(crate) fn weigh(evidence: Evidence, policy: &Policy) -> Self {
+        let mut points = match evidence.opinion {
+            Some(opinion) => with_learner(&evidence, opinion),
+            None => without_learner(&evidence),
+        };
+        points.cutoff = REQUIRED - policy.cutoff;
+        points.taught = match &evidence.known {
+            Some(Label::Spam) => (REQUIRED + TAUGHT - points.total()).max(0.0),
+            Some(_) => (REQUIRED - TAUGHT - points.total()).min(0.0),
+            None => 0.0,
+        };
+        points.lists = match evidence.listing() {
+            Some(Listing::Block) => LISTED - points.total().min(0.0),
+            Some(_) => -LISTED - points.total().max(0.0),
+            None => 0.0,
+        };
+        Self { evidence, points }
+    }
+}
+
+/// A hit in either stage decides. Below the threshold, similarity only ranks.
+fn without_learner(evidence: &Evidence) -> Points {
+    let strikes =
+        evidence.sender.as_ref().filter(|_| evidence.is_blacklisted()).map(|sender| sender.history.spam);
+    let counted = evidence.likeness.map_or(evidence.threshold, |likeness| likeness.counted);
+    let similarity = match evidence.likeness {
+        _ if evidence.is_match() => REQUIRED + 5.0 * (counted - evidence.threshold),
+        Some(_) => (REQUIRED - 0.1) * counted / evidence.threshold,
+        None => 0.0,
+    };
+    let blacklist = strikes.map_or(0.0, |strikes| REQUIRED + f64::from(strikes.min(10)) / 4.0);
+    Points { blacklist, similarity, ..Points::default() }
+}
+
+fn with_learner(evidence: &Evidence, opinion: Opinion) -> Points {
+    let needed = SPAM_MARGIN + CAUTION / f64::from(opinion.experience.ham.max(1)).sqrt();
+    let hit = |fired: bool| if fired { BOUNDED_HIT } else { 0.0 };
+    Points {
+        blacklist: hit(evidence.is_blacklisted()),
+        similarity: hit(evidence.is_match()),
+        learner: REQUIRED + POINTS_PER_MARGIN * (opinion.margin - needed),
+        ..Points::default()
+    }
+}

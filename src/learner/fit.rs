@@ -1,0 +1,159 @@
+//! Fits weights by dual coordinate descent on the squared hinge loss (Hsieh et al., 2008).
+
+use super::{group_factor, weights};
+use crate::features::cells::{CELLS, Cell, Example, GROUPS, index};
+use crate::sketch::hash::{Key, shuffle};
+
+/// The price of an error against the length of the weights.
+const COST: f32 = 2.0;
+const PASSES: u64 = 10;
+/// Passes that look at every example. The others skip those that were far on the right side.
+const FULL_PASSES: [u64; 4] = [0, 1, 4, 8];
+const SMOOTHING: f32 = 0.5;
+/// The scale of a feature that both classes have equally, or that neither has.
+const LEAST_SCALE: f32 = 0.25;
+/// The weights start from, and are pulled towards, this much of naive Bayes.
+const PRIOR: f32 = 0.012;
+const BIAS_ENERGY: f32 = 0.3;
+
+#[derive(Clone, Copy)]
+pub struct Labelled<'a> {
+    pub example: Example<'a>,
+    pub is_member: bool,
+}
+
+/// Each cell's weight and squared scale.
+type Table = [[f32; 2]; CELLS];
+
+struct Row<'a> {
+    example: Example<'a>,
+    sign: f32,
+    factors: [f32; GROUPS],
+    squared_length: f32,
+    dual: f32,
+    is_settled: bool,
+}
+
+/// The stored form of the weights that tell members from the rest.
+pub fn fit(examples: &[Labelled]) -> Vec<u8> {
+    let mut cells = starting_point(examples);
+    let tables = cells.as_chunks_mut::<CELLS>().0;
+    let mut rows: Vec<Row> = examples.iter().map(|labelled| Row::new(labelled, tables)).collect();
+    let (mut bias, diagonal) = (0.0, 0.5 / COST);
+    for pass in 0..PASSES {
+        shuffle(&mut rows, Key(pass));
+        for row in rows.iter_mut().filter(|row| !row.is_settled || FULL_PASSES.contains(&pass)) {
+            let gradient = row.sign * (row.dot(tables) + bias) - 1.0 + diagonal * row.dual;
+            let dual = (row.dual - gradient / (row.squared_length + BIAS_ENERGY + diagonal)).max(0.0);
+            let step = (dual - row.dual) * row.sign;
+            (row.dual, row.is_settled) = (dual, dual == 0.0 && gradient > 0.1);
+            if step != 0.0 {
+                bias += step * BIAS_ENERGY;
+                row.add_to(tables, step);
+            }
+        }
+    }
+    weights::to_stored(&cells, bias)
+}
+
+/// The naive Bayes weight and the squared scale of every cell.
+fn starting_point(examples: &[Labelled]) -> Vec<[f32; 2]> {
+    let (mut cells, mut totals) = (vec![[0.0; 2]; GROUPS * CELLS], [0.0f32; 2]);
+    for labelled in examples {
+        let class = usize::from(labelled.is_member);
+        totals[class] += 1.0;
+        for (table, members) in cells.as_chunks_mut::<CELLS>().0.iter_mut().zip(labelled.example.0) {
+            members.iter().for_each(|cell| table[index(cell)][class] += 1.0);
+        }
+    }
+    // Counts are brought to classes of equal size.
+    let balance = totals.map(|total| (totals[0] + totals[1]) / 2.0 / total.max(1.0));
+    let logs = balance.map(|balance| {
+        (0..=examples.len()).map(|count| libm::logf(count as f32 * balance + SMOOTHING)).collect::<Vec<_>>()
+    });
+    for cell in &mut cells {
+        let log = |class: usize| logs[class][(cell[class] as usize).min(examples.len())];
+        let ratio = log(1) - log(0);
+        let scale = ratio.abs() + LEAST_SCALE;
+        *cell = [PRIOR * ratio, scale * scale];
+    }
+    cells
+}
+
+/// Four sums side by side, because one would wait for each addition.
+#[inline]
+fn sum<const FIELD: usize>(table: &Table, members: &[Cell]) -> f32 {
+    let (fours, rest) = members.as_chunks::<4>();
+    let mut sums = [0.0; 4];
+    for four in fours {
+        (0..4).for_each(|lane| sums[lane] += table[index(&four[lane])][FIELD]);
+    }
+    rest.iter().fold(sums.iter().sum(), |sum: f32, cell| sum + table[index(cell)][FIELD])
+}
+
+impl<'a> Row<'a> {
+    fn new(labelled: &Labelled<'a>, tables: &[Table]) -> Self {
+        let Labelled { example, is_member } = *labelled;
+        let mut squared_length = 0.0;
+        let factors = std::array::from_fn(|group| {
+            let energy = sum::<1>(&tables[group], example.0[group]);
+            let factor = group_factor(group, energy);
+            squared_length += factor * factor * energy;
+            factor
+        });
+        Self {
+            example,
+            sign: if is_member { 1.0 } else { -1.0 },
+            factors,
+            squared_length,
+            dual: 0.0,
+            is_settled: false,
+        }
+    }
+
+    fn dot(&self, tables: &[Table]) -> f32 {
+        (0..GROUPS).map(|group| self.factors[group] * sum::<0>(&tables[group], self.example.0[group])).sum()
+    }
+
+    fn add_to(&self, tables: &mut [Table], step: f32) {
+        for ((table, members), factor) in tables.iter_mut().zip(self.example.0).zip(self.factors) {
+            for cell in members {
+                let [weight, energy] = &mut table[index(cell)];
+                *weight += step * factor * *energy;
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::features::cells::{Builder, Features, Group};
+    use crate::learner::weights::Weights;
+
+    /// Twenty features from a class's own hundred, and twenty from a hundred that all share.
+    fn features(class: u64, seed: u64) -> Features {
+        let mut builder = Builder::new(0);
+        let pick = |n: u32| Key(seed).derive(n) % 100 + if n < 20 { 100 * class } else { 1000 };
+        builder.keys((0..40).map(|n| Key::of(&pick(n).to_le_bytes())));
+        Group::ALL.into_iter().for_each(|group| builder.end(group));
+        builder.finish()
+    }
+
+    #[test]
+    fn it_separates_unseen_examples_and_takes_a_correction() {
+        let stored: Vec<_> = (0..100).map(|n| features(n % 2, n)).collect();
+        let examples = stored
+            .iter()
+            .zip(0..)
+            .map(|(f, n)| Labelled { example: Example::read(&f.0), is_member: n % 2 == 1 });
+        let fitted = fit(&examples.collect::<Vec<_>>());
+        let weights = Weights::read(&fitted).unwrap();
+        for n in 100..200 {
+            assert_eq!(weights.margin(Example::read(&features(n % 2, n).0)) > 0.0, n % 2 == 1);
+        }
+        let odd = features(0, 500);
+        let moved = weights.moved_to(Example::read(&odd.0), 1.0);
+        assert!((Weights::read(&moved).unwrap().margin(Example::read(&odd.0)) - 1.0).abs() < 0.02);
+    }
+}

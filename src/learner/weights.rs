@@ -1,0 +1,139 @@
+//! Fitted weights, read in place, and the small correction that one lesson makes to them.
+//!
+//! Layout, little-endian: for each cell of each group its weight (i16) and squared scale (u16), and
+//! then the bias (f32).
+
+use super::group_factor;
+use crate::features::cells::{CELLS, Cell, Example, GROUPS, Group, index};
+use crate::features::signals::{Opening, Signals};
+
+const WEIGHT_UNIT: f32 = 1.0 / 1024.0;
+const ENERGY_UNIT: f32 = 1.0 / 512.0;
+const SIZE: usize = GROUPS * CELLS * 4 + 4;
+/// An opening must look this much more like spam than the whole text to speak for the message.
+const OPENING_HANDICAP: f32 = 0.45;
+
+type Packed = [u8; 4];
+
+fn unpack(packed: Packed) -> Sum {
+    let [a, b, c, d] = packed;
+    Sum { weight: i16::from_le_bytes([a, b]).into(), energy: u16::from_le_bytes([c, d]).into() }
+}
+
+fn pack(weight: f32, energy: f32) -> Packed {
+    // Casts saturate. Adding a half rounds, without a call to the maths library for each cell.
+    let [a, b] = ((weight / WEIGHT_UNIT + 0.5f32.copysign(weight)) as i16).to_le_bytes();
+    let [c, d] = ((energy / ENERGY_UNIT + 0.5) as u16).to_le_bytes();
+    [a, b, c, d]
+}
+
+/// The stored form of each cell's weight and squared scale.
+pub(super) fn to_stored(cells: &[[f32; 2]], bias: f32) -> Vec<u8> {
+    let packed = cells.iter().map(|&[weight, energy]| pack(weight, energy));
+    packed.chain([bias.to_le_bytes()]).collect::<Vec<_>>().into_flattened()
+}
+
+/// A group has at most 2¹⁶ cells, so neither sum overflows.
+#[derive(Clone, Copy, Default)]
+struct Sum {
+    weight: i32,
+    energy: u32,
+}
+
+impl Sum {
+    fn factor(self, group: usize) -> f32 {
+        group_factor(group, self.energy as f32 * ENERGY_UNIT)
+    }
+
+    fn margin(self, group: usize) -> f32 {
+        self.weight as f32 * WEIGHT_UNIT * self.factor(group)
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Weights<'a> {
+    groups: &'a [[Packed; CELLS]; GROUPS],
+    bias: f32,
+}
+
+impl<'a> Weights<'a> {
+    /// `None` if the bytes are not the size of weights.
+    pub fn read(bytes: &'a [u8]) -> Option<Self> {
+        let (bias, cells) = bytes.as_chunks::<4>().0.split_last().filter(|_| bytes.len() == SIZE)?;
+        let bias = Some(f32::from_le_bytes(*bias)).filter(|bias| bias.is_finite())?;
+        Some(Self { groups: cells.as_chunks().0.try_into().ok()?, bias })
+    }
+
+    #[inline]
+    fn add(self, group: usize, cells: &[Cell], start: Sum) -> Sum {
+        let table = &self.groups[group];
+        cells.iter().map(|cell| unpack(table[index(cell)])).fold(start, |sum, cell| Sum {
+            weight: sum.weight.wrapping_add(cell.weight),
+            energy: sum.energy.wrapping_add(cell.energy),
+        })
+    }
+
+    fn sums(self, example: Example) -> [Sum; GROUPS] {
+        std::array::from_fn(|group| self.add(group, example.0[group], Sum::default()))
+    }
+
+    /// Near +1 for a typical member of the class, and −1 for a typical outsider.
+    pub fn margin(self, example: Example) -> f32 {
+        self.sums(example)
+            .iter()
+            .enumerate()
+            .fold(self.bias, |margin, (group, sum)| margin + sum.margin(group))
+    }
+
+    /// The margin, or that of an opening of the text if it is far higher. Innocent text appended to spam
+    /// drowns the whole, but the pitch has to come first to be read.
+    pub fn margin_despite_padding(self, signals: &Signals) -> f32 {
+        let mut example = Example::read(&signals.features.0);
+        let (words, grams) = (Group::Words as usize, Group::TextGrams as usize);
+        let (word_cells, gram_cells) =
+            (std::mem::take(&mut example.0[words]), std::mem::take(&mut example.0[grams]));
+        let whole = Opening { words: word_cells.len(), grams: gram_cells.len() };
+        let (mut word_sum, mut gram_sum, mut done) = (Sum::default(), Sum::default(), Opening::default());
+        let mut best = f32::MIN;
+        for (upto, handicap) in
+            signals.openings.map(|o| (o, OPENING_HANDICAP)).into_iter().chain([(whole, 0.0)])
+        {
+            word_sum = self.add(words, word_cells.get(done.words..upto.words).unwrap_or_default(), word_sum);
+            gram_sum = self.add(grams, gram_cells.get(done.grams..upto.grams).unwrap_or_default(), gram_sum);
+            best = best.max(word_sum.margin(words) + gram_sum.margin(grams) - handicap);
+            done = upto;
+        }
+        self.margin(example) + best
+    }
+
+    /// A function that gives what one feature adds to this example's margin.
+    pub fn shares(self, example: Example) -> impl Fn(Group, &Cell) -> f32 + use<'a> {
+        let sums = self.sums(example);
+        move |group, cell| {
+            let group = group as usize;
+            unpack(self.groups[group][index(cell)]).weight as f32 * WEIGHT_UNIT * sums[group].factor(group)
+        }
+    }
+
+    /// The weights after the smallest change that gives an example this margin (Crammer et al., 2006).
+    pub fn moved_to(self, example: Example, margin: f32) -> Vec<u8> {
+        let sums = self.sums(example);
+        let length = |(group, sum): (usize, &Sum)| {
+            sum.factor(group) * sum.factor(group) * sum.energy as f32 * ENERGY_UNIT
+        };
+        let step =
+            (margin - self.margin(example)) / sums.iter().enumerate().map(length).sum::<f32>().max(1.0);
+        let mut cells = Vec::with_capacity(SIZE / 4);
+        cells.extend_from_slice(self.groups.as_flattened());
+        for (group, (members, sum)) in example.0.iter().zip(sums).enumerate() {
+            for cell in *members {
+                let packed = &mut cells[group * CELLS + index(cell)];
+                let old = unpack(*packed);
+                let energy = old.energy as f32 * ENERGY_UNIT;
+                *packed = pack(old.weight as f32 * WEIGHT_UNIT + step * sum.factor(group) * energy, energy);
+            }
+        }
+        cells.push(self.bias.to_le_bytes());
+        cells.into_flattened()
+    }
+}

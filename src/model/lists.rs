@@ -1,0 +1,163 @@
+//! The allow and block lists.
+
+use crate::error::{Error, Result};
+use crate::mail::header::Address;
+use crate::parallel::lock;
+use crate::store::tables::{Reader, Row, Table};
+use crate::time::Time;
+use bincode::{Decode, Encode};
+use regex::{Regex, RegexBuilder};
+use std::fmt;
+use std::sync::{Arc, Mutex};
+
+const LONGEST_ENTRY: usize = 320;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Encode, Decode, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Listing {
+    /// The reader's own address, which spam forges. No allow entry covers it.
+    Own,
+    Allow,
+    Block,
+}
+
+impl Listing {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Own => "own",
+            Self::Allow => "allow",
+            Self::Block => "block",
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub enum Entry {
+    Address(String),
+    /// A domain and all below it.
+    Domain(String),
+    /// A glob, or a regular expression between slashes.
+    Pattern(String),
+}
+
+impl std::str::FromStr for Entry {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let text = text.trim();
+        let domain = text.trim_start_matches(['@', '.']).trim_end_matches('.');
+        let is_name = |c: char| c.is_alphanumeric() || "-._".contains(c);
+        let entry = if text.len() > LONGEST_ENTRY || text.contains(char::is_control) {
+            None
+        } else if text.starts_with('/') || text.contains(['*', '?']) {
+            Some(compile(text).map(|_| Self::Pattern(text.into()))?)
+        } else if !domain.is_empty() && domain.chars().all(is_name) {
+            Some(Self::Domain(domain.to_lowercase()))
+        } else {
+            Address::typed(text).map(|address| Self::Address(address.as_str().into()))
+        };
+        entry.ok_or_else(|| {
+            Error::invalid("give an address (ana@shop.example), a domain (shop.example), a glob (*@*.example) or a /regex/")
+        })
+    }
+}
+
+impl fmt::Display for Entry {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let (Self::Address(text) | Self::Domain(text) | Self::Pattern(text)) = self;
+        f.pad(text)
+    }
+}
+
+impl Entry {
+    pub fn key(&self) -> Vec<u8> {
+        match self {
+            Self::Address(text) => [b"a", text.as_bytes()].concat(),
+            Self::Domain(text) => [b"d", text.as_bytes()].concat(),
+            Self::Pattern(text) => [b"p", text.as_bytes()].concat(),
+        }
+    }
+
+    /// Whether parsing could have made it, as it must have if it comes from another host.
+    pub fn is_sound(&self) -> bool {
+        self.to_string().parse().is_ok_and(|parsed: Self| parsed == *self)
+    }
+}
+
+fn compile(pattern: &str) -> Result<Regex> {
+    let source = match pattern.strip_prefix('/') {
+        Some(rest) => rest
+            .strip_suffix('/')
+            .ok_or_else(|| Error::invalid("end the regular expression with a /"))?
+            .into(),
+        None => format!("^{}$", regex::escape(pattern).replace(r"\*", ".*").replace(r"\?", ".")),
+    };
+    let regex = RegexBuilder::new(&source).case_insensitive(true).size_limit(1 << 20).build();
+    regex.map_err(|error| Error::invalid(format!("the pattern cannot be used: {error}")))
+}
+
+/// A row of the lists table.
+#[derive(Clone, Debug, Encode, Decode)]
+pub struct Listed {
+    pub entry: Entry,
+    /// `None` records that a shared model took the entry off its list.
+    pub listing: Option<Listing>,
+    pub time: Time,
+}
+
+impl Listed {
+    pub fn find(tables: Reader, entry: &Entry) -> Result<Option<Self>> {
+        tables.get(Table::Lists, &entry.key())
+    }
+
+    pub fn all(tables: Reader) -> Result<Vec<Self>> {
+        tables.rows(Table::Lists, b"")?.map(|row| row?.decode()).collect()
+    }
+}
+
+/// The entry that covers a sender.
+#[derive(Clone, Debug)]
+pub struct Cover {
+    pub entry: Entry,
+    pub listing: Listing,
+}
+
+impl Cover {
+    fn of(listed: Listed) -> Option<Self> {
+        listed.listing.map(|listing| Self { entry: listed.entry, listing })
+    }
+}
+
+/// Patterns are compiled when a sender first needs them, and only once.
+#[derive(Default)]
+pub struct PatternCache(Mutex<std::collections::BTreeMap<String, Option<Arc<Regex>>>>);
+
+impl PatternCache {
+    fn matches(&self, entry: &Entry, sender: &Address) -> bool {
+        let Entry::Pattern(pattern) = entry else { return false };
+        let regex = lock(&self.0)
+            .entry(pattern.clone())
+            .or_insert_with(|| compile(pattern).ok().map(Arc::new))
+            .clone();
+        regex.is_some_and(|regex| regex.is_match(sender.as_str()))
+    }
+}
+
+/// The most specific entry wins: the address, the longest domain, and then a pattern. Between patterns,
+/// own beats allow and allow beats block.
+pub fn cover(tables: Reader, patterns: &PatternCache, sender: &Address) -> Result<Option<Cover>> {
+    if tables.count(Table::Lists)? == 0 {
+        return Ok(None);
+    }
+    let domains = std::iter::successors(Some(sender.domain()), |domain| Some(domain.split_once('.')?.1));
+    let exact =
+        [Entry::Address(sender.as_str().into())].into_iter().chain(domains.map(|d| Entry::Domain(d.into())));
+    for entry in exact.filter(|entry| entry.key().len() <= 500) {
+        if let Some(cover) = Listed::find(tables, &entry)?.and_then(Cover::of) {
+            return Ok(Some(cover));
+        }
+    }
+    let rows = tables.rows(Table::Lists, b"p")?.map(|row| row.and_then(|row: Row| row.decode()));
+    let covers = rows.collect::<Result<Vec<Listed>>>()?.into_iter().filter_map(Cover::of);
+    Ok(covers.filter(|cover| patterns.matches(&cover.entry, sender)).min_by_key(|cover| cover.listing))
+}

@@ -1,0 +1,50 @@
+//! The model at a path, for a program that runs while that model is made, compacted or imported.
+
+use super::Model;
+use crate::error::{ErrorKind, Result};
+use crate::features::parameters::Wishes;
+use crate::parallel::lock;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+
+pub struct Live {
+    path: PathBuf,
+    open: Mutex<Option<Arc<Model>>>,
+}
+
+impl Live {
+    pub fn new(path: PathBuf) -> Self {
+        Self { path, open: Mutex::new(None) }
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub fn current(&self) -> Result<Arc<Model>> {
+        self.current_or(Model::open)
+    }
+
+    /// `None` if there is no model yet.
+    pub fn find(&self) -> Result<Option<Arc<Model>>> {
+        match self.current() {
+            Err(error) if error.kind() == ErrorKind::NoModel => Ok(None),
+            other => other.map(Some),
+        }
+    }
+
+    pub fn current_or_new(&self, wishes: &Wishes) -> Result<Arc<Model>> {
+        self.current_or(|path| Model::open_or_create(path, wishes))
+    }
+
+    fn current_or(&self, open: impl FnOnce(&Path) -> Result<Model>) -> Result<Arc<Model>> {
+        let known = lock(&self.open).clone();
+        if let Some(model) = known.filter(|model| model.is_current()) {
+            return Ok(model);
+        }
+        *lock(&self.open) = None;
+        let model = Arc::new(open(&self.path)?);
+        *lock(&self.open) = Some(model.clone());
+        Ok(model)
+    }
+}

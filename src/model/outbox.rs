@@ -1,0 +1,132 @@
+//! A shared model's place in the stream of changes, and the changes that it has yet to get back from it.
+//!
+//! A shared model never applies its own lessons directly. That way all hosts apply one sequence.
+
+use super::change::{Change, Edit, Outcome};
+use super::lists::Listed;
+use super::state::{Known, Record, State};
+use crate::error::{Error, Result};
+use crate::label::Label;
+use crate::store::codec;
+use crate::store::tables::{Reader, Table, Writer};
+use bincode::{Decode, Encode};
+
+pub const POSITION_KEY: &[u8] = b"position";
+/// Changes travel in parcels of about this many bytes at most.
+pub const PARCEL_SIZE: usize = 512 << 10;
+/// In a longer run of changes, those that seem to change nothing are not sent.
+const FEW: usize = 16;
+
+/// The last entry that a model has applied.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct Position {
+    /// Whose stream it is: the site's or a user's.
+    pub owner: String,
+    /// Counts the entries.
+    pub number: u64,
+    /// A hash of the whole history up to here.
+    pub chain: String,
+    /// Redis's own id for the entry.
+    pub stream_id: String,
+}
+
+pub fn position(tables: Reader) -> Result<Option<Position>> {
+    tables.get(Table::Meta, POSITION_KEY)
+}
+
+/// Encoded changes under a name that is unique among all hosts.
+pub struct Parcel {
+    pub name: Vec<u8>,
+    pub changes: Vec<u8>,
+}
+
+/// The oldest parcels, up to about so many bytes.
+pub fn parcels(tables: Reader, mut room: usize) -> Result<Vec<Parcel>> {
+    let mut parcels = Vec::new();
+    for row in tables.rows(Table::Outbox, b"")? {
+        let row = row?;
+        let changes = row.value()?.to_vec();
+        room = room.saturating_sub(changes.len());
+        parcels.push(Parcel { name: row.key.to_vec(), changes });
+        if room == 0 {
+            break;
+        }
+    }
+    Ok(parcels)
+}
+
+/// Queues changes, and says what they will do if no other host gets there first.
+pub fn queue(writer: &mut Writer, changes: &[Change]) -> Result<Vec<Outcome>> {
+    let tables = writer.reader();
+    let (state, mut seen) = (State::load(tables)?, ahash::AHashMap::new());
+    let mut outcomes = Vec::new();
+    for change in changes {
+        let mut relabel = |id, new: Option<Label>| {
+            let stored = Record::find(tables, id)?.map(|record| state.class(record.class)).transpose()?;
+            let old =
+                seen.insert(id, new.clone()).unwrap_or_else(|| stored.map(|class| class.label().clone()));
+            Ok::<_, Error>(Outcome::between(old, new))
+        };
+        outcomes.push(match &change.edit {
+            Edit::Learn { sample, label } => relabel(sample.id, Some(label.0.clone()))?,
+            Edit::Forget(id) => relabel(*id, None)?,
+            Edit::List { entry, listing } => {
+                Outcome::between(Listed::find(tables, entry)?.and_then(|listed| listed.listing), *listing)
+            }
+            Edit::Prune(pruning) => Outcome::Removed(pruning.doomed(tables)?.len() as u64),
+            Edit::Settle => Outcome::Unchanged,
+        });
+    }
+    let send_all = changes.len() <= FEW || tables.count(Table::Outbox)? > 0;
+    let worth_sending = changes.iter().zip(&outcomes).filter(|(change, outcome)| {
+        send_all || **outcome != Outcome::Unchanged || matches!(change.edit, Edit::Settle)
+    });
+    let (mut parcel, mut size) = (Vec::new(), 0);
+    for (change, _) in worth_sending {
+        parcel.push(change);
+        size += change.size();
+        if size >= PARCEL_SIZE {
+            push(writer, &codec::encode(&std::mem::take(&mut parcel))?)?;
+            size = 0;
+        }
+    }
+    if !parcel.is_empty() {
+        push(writer, &codec::encode(&parcel)?)?;
+    }
+    Ok(outcomes)
+}
+
+/// Adds encoded changes at the end of the outbox.
+pub fn push(writer: &mut Writer, changes: &[u8]) -> Result<()> {
+    let last = writer.reader().last_key(Table::Outbox)?.and_then(<[u8]>::first_chunk).copied();
+    let place = last.map_or(0, u64::from_be_bytes).saturating_add(1);
+    writer.put_bytes(Table::Outbox, &[&place.to_be_bytes()[..], &random()?].concat(), changes)
+}
+
+pub fn random() -> Result<[u8; 16]> {
+    let mut bytes = [0; 16];
+    getrandom::fill(&mut bytes)
+        .map_err(|error| Error::io("get random bytes", &std::io::Error::other(error.to_string())))?;
+    Ok(bytes)
+}
+
+/// Whether a change differs from what the model knows of its subject, and is the later of the two.
+pub fn is_news(tables: Reader, state: &State, change: &Change) -> Result<bool> {
+    let (id, label) = match &change.edit {
+        Edit::Learn { sample, label } => (sample.id, Some(&label.0)),
+        Edit::Forget(id) => (*id, None),
+        Edit::List { entry, listing } => {
+            let listed = Listed::find(tables, entry)?;
+            return Ok(listed.is_none_or(|listed| listed.listing != *listing && listed.time < change.time));
+        }
+        Edit::Prune(_) | Edit::Settle => return Ok(true),
+    };
+    Ok(match tables.get(Table::Ids, &id.0)? {
+        Some(Known::Held(slot)) => {
+            let record = Record::read(tables, slot)?;
+            Some(state.class(record.class)?.label()) != label && record.learned < change.time
+        }
+        Some(Known::Forgotten(time)) => label.is_some() && time < change.time,
+        None => state.pruned_until < change.time,
+    })
+}

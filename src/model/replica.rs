@@ -1,0 +1,159 @@
+//! A model as one of many copies: following a stream of changes, and starting again from a snapshot.
+
+use super::change::{Change, Edit};
+use super::lists::Listed;
+use super::outbox::{self, PARCEL_SIZE, POSITION_KEY, Position};
+use super::state::{ClassId, Known, Record};
+use super::view::View;
+use super::{Model, editor};
+use crate::error::{Error, Result};
+use crate::features::cells::Features;
+use crate::features::parameters::Parameters;
+use crate::features::sample::{MessageId, Sample};
+use crate::sketch::minhash::Signature;
+use crate::store::folder::Folder;
+use crate::store::tables::{Row, Table};
+use crate::store::{archive, codec};
+use std::io::{Read, Write};
+use std::path::Path;
+
+/// One entry of the stream.
+pub struct Step {
+    pub position: Position,
+    /// The name that it had in its sender's outbox.
+    pub parcel: Vec<u8>,
+    pub changes: Vec<Change>,
+}
+
+/// `None` unless the bytes are changes that a model with these parameters could have made.
+pub fn decode_changes(bytes: &[u8], parameters: &Parameters) -> Option<Vec<Change>> {
+    let is_sound = |change: &Change| match &change.edit {
+        Edit::Learn { sample, .. } => {
+            sample.signature.as_ref().is_none_or(|s| s.0.len() == parameters.hashes as usize)
+        }
+        Edit::List { entry, .. } => entry.is_sound(),
+        Edit::Forget(_) | Edit::Prune(_) | Edit::Settle => true,
+    };
+    codec::decode::<Vec<Change>>(bytes).ok().filter(|changes| changes.iter().all(is_sound))
+}
+
+impl Model {
+    /// `None` unless the model is shared.
+    pub fn position(&self) -> Result<Option<Position>> {
+        self.read(|view| outbox::position(view.tables))
+    }
+
+    /// Makes the model shared from this position on, unless it already is.
+    pub fn start_sharing(&self, position: &Position) -> Result<()> {
+        self.write(|writer| match outbox::position(writer.reader())? {
+            Some(_) => Ok(()),
+            None => writer.put(Table::Meta, POSITION_KEY, position),
+        })
+    }
+
+    /// Applies entries and moves the position in one commit. Returns false, and does nothing, if another
+    /// process has moved the model on from `from`.
+    pub fn advance(&self, from: &Position, steps: &[Step]) -> Result<bool> {
+        self.write(|writer| {
+            if !outbox::position(writer.reader())?.is_some_and(|position| position.chain == from.chain) {
+                return Ok(false);
+            }
+            // One at a time, so that how entries are batched leaves no trace.
+            for step in steps {
+                editor::apply(writer, self.parameters(), &step.changes)?;
+                if (1..100).contains(&step.parcel.len()) {
+                    writer.delete(Table::Outbox, &step.parcel)?;
+                }
+                writer.put(Table::Meta, POSITION_KEY, &step.position)?;
+            }
+            Ok(true)
+        })
+    }
+
+    /// Drops a parcel whose entry the model already holds, by way of a snapshot.
+    pub fn discard_parcel(&self, name: &[u8]) -> Result<()> {
+        self.write(|writer| writer.delete(Table::Outbox, name).map(drop))
+    }
+
+    /// Writes what all hosts have in common, and returns the position that it stands for.
+    pub fn snapshot(&self, out: impl Write) -> Result<Position> {
+        let is_common =
+            |table, key: &[u8]| table != Table::Outbox && (table, key) != (Table::Meta, POSITION_KEY);
+        self.export_rows(is_common, out)?.ok_or_else(|| Error::invalid("the model is no longer shared"))
+    }
+
+    /// Replaces the model at `path` with a snapshot, which `catch_up` brings up to date. What only the old
+    /// model knew goes into the outbox; the number of such changes is returned.
+    pub fn restore(
+        path: &Path,
+        snapshot: impl Read,
+        position: &Position,
+        catch_up: impl FnOnce(&Self) -> Result<()>,
+    ) -> Result<u64> {
+        let folder = Folder(path.to_owned());
+        let lock = folder.lock()?;
+        let old = Self::find(path)?;
+        lock.replace(|database| {
+            archive::read(snapshot, database)?;
+            let draft = Self::over(database.clone(), None)?;
+            draft.start_sharing(position)?;
+            catch_up(&draft)?;
+            old.map_or(Ok(0), |old| old.read(|view| draft.inherit(view)))
+        })
+    }
+
+    fn inherit(&self, old: &View) -> Result<u64> {
+        for row in old.tables.rows(Table::Outbox, b"")? {
+            let row = row?;
+            self.write(|writer| writer.put_bytes(Table::Outbox, row.key, row.value()?))?;
+        }
+        let messages = old.tables.rows(Table::Ids, b"")?.map(|row| change_behind(old, &row?));
+        let lists = Listed::all(old.tables)?.into_iter().map(|Listed { entry, listing, time }| {
+            Ok(Change { edit: Edit::List { entry, listing }, time, only_if_newer: true })
+        });
+        let (mut changes, mut offered) = (messages.chain(lists).peekable(), 0);
+        while changes.peek().is_some() {
+            let mut parcel = Vec::new();
+            self.read(|new| {
+                let mut size = 0;
+                while size < PARCEL_SIZE
+                    && let Some(change) = changes.next().transpose()?
+                {
+                    if outbox::is_news(new.tables, &new.state, &change)? {
+                        size += change.size();
+                        parcel.push(change);
+                    }
+                }
+                Ok(())
+            })?;
+            offered += parcel.len() as u64;
+            parcel.extend((offered > 0 && changes.peek().is_none()).then(|| Edit::Settle.into()));
+            if !parcel.is_empty() {
+                self.write(|writer| outbox::push(writer, &codec::encode(&parcel)?))?;
+            }
+        }
+        Ok(offered)
+    }
+}
+
+/// The change that would give another model this row of the ids table.
+fn change_behind(view: &View, row: &Row) -> Result<Change> {
+    let id = MessageId(row.key.try_into().map_err(|_| Error::damaged("a key is malformed"))?);
+    let record = match row.decode()? {
+        Known::Forgotten(time) => return Ok(Change { edit: Edit::Forget(id), time, only_if_newer: true }),
+        Known::Held(slot) => Record::read(view.tables, slot)?,
+    };
+    let signature = Signature::from_stored(record.signature);
+    // The shingles are not kept by message, but the signature is a sample of them.
+    let values = signature.0.iter().enumerate().filter(|_| record.class != ClassId::SPAM);
+    let mut shingles: Vec<_> =
+        values.filter_map(|(at, &value)| view.sampler.hasher.element_behind(at, value)).collect();
+    shingles.sort_unstable();
+    shingles.dedup();
+    let features =
+        Features(view.tables.bytes(Table::Examples, &record.example_key().0)?.unwrap_or_default().to_vec());
+    let signature = Some(signature).filter(|signature| !signature.0.is_empty());
+    let sample = Sample { id, sender: record.sender, signature, shingles, features };
+    let edit = Edit::learn(sample, view.state.class(record.class)?.label());
+    Ok(Change { edit, time: record.learned, only_if_newer: true })
+}

@@ -1,0 +1,151 @@
+//! Work on a model as a whole: export, import, compaction and verification.
+
+use super::change::Change;
+use super::index::{Kind, Side};
+use super::outbox::{self, POSITION_KEY};
+use super::state::{ClassId, ExampleKey, Known, Record, Slot, State};
+use super::view::View;
+use super::{Model, editor, senders, teaching};
+use crate::error::{Error, Result};
+use crate::sketch::minhash::Signature;
+use crate::store::folder::Folder;
+use crate::store::tables::Table;
+use crate::store::{archive, codec};
+use std::io::{Read, Write};
+use std::path::Path;
+
+impl Model {
+    /// Writes everything but a shared model's place in its stream.
+    pub fn export(&self, out: impl Write) -> Result<()> {
+        self.export_rows(|table, key| (table, key) != (Table::Meta, POSITION_KEY), out).map(drop)
+    }
+
+    /// Returns the position of the state that it wrote.
+    pub(super) fn export_rows(
+        &self,
+        wanted: impl Fn(Table, &[u8]) -> bool,
+        out: impl Write,
+    ) -> Result<Option<outbox::Position>> {
+        let mut out = Some(out);
+        self.read(|view| {
+            let out =
+                out.take().ok_or_else(|| Error::invalid("the model changed while it was read; try again"))?;
+            archive::write(view.tables, &wanted, out)?;
+            outbox::position(view.tables)
+        })
+    }
+
+    /// Makes the export the model at `path`. A model that has learned anything stays unless `replace` is set.
+    pub fn import(path: &Path, input: impl Read, replace: bool) -> Result<()> {
+        let folder = Folder(path.to_owned());
+        let lock = folder.lock()?;
+        let has_learned = |model: Self| {
+            model.read(|view| Ok(view.state.next_slot.0 > 0 || view.tables.count(Table::Lists)? > 0))
+        };
+        if !replace && Self::find(path)?.map(has_learned).transpose()? == Some(true) {
+            return Err(Error::invalid("a model is already there; add --force to replace it").at(path));
+        }
+        lock.replace(|database| {
+            archive::read(input, database)?;
+            let draft = Self::over(database.clone(), None)?;
+            draft.stop_sharing()?;
+            draft.verify()
+        })
+    }
+
+    /// Makes a shared model stand alone, with the lessons from its outbox applied.
+    pub fn stop_sharing(&self) -> Result<()> {
+        self.write(|writer| {
+            writer.delete(Table::Meta, POSITION_KEY)?;
+            while let Some(parcel) = outbox::parcels(writer.reader(), 0)?.pop() {
+                editor::apply(writer, self.parameters(), &codec::decode::<Vec<Change>>(&parcel.changes)?)?;
+                writer.delete(Table::Outbox, &parcel.name)?;
+            }
+            Ok(())
+        })
+    }
+
+    /// Rewrites the model without its free pages.
+    pub fn compact(path: &Path) -> Result<()> {
+        Self::open(path)?;
+        let folder = Folder(path.to_owned());
+        let lock = folder.lock()?;
+        let old = Self::open(path)?;
+        lock.replace(|database| old.read(|view| archive::copy(view.tables, database)))
+    }
+
+    pub fn file_size(&self) -> Result<u64> {
+        self.database.length()
+    }
+
+    /// Checks every checksum, and that the tables agree with each other.
+    pub fn verify(&self) -> Result<()> {
+        self.read(|view| {
+            for table in Table::ALL {
+                view.tables.rows(table, b"")?.try_for_each(|row| row?.value().map(drop))?;
+            }
+            verify_records(view)?;
+            verify_learner(view)
+        })
+    }
+}
+
+fn require(holds: bool, fault: &str) -> Result<()> {
+    if holds { Ok(()) } else { Err(Error::damaged(fault)) }
+}
+
+fn verify_records(view: &View) -> Result<()> {
+    let (tables, parameters) = (view.tables, &view.sampler.parameters);
+    let (bands, mut counted) = (view.index(Kind::Bands)?, view.state.clone());
+    counted.classes.iter_mut().for_each(|class| class.messages = 0);
+    // Each band key adds to this sum and each index entry takes from it, in any order.
+    let mut balance = 0u64;
+    let weigh = |key: u32, slot: Slot| crate::sketch::hash::Key(key.into()).derive(slot.0);
+    for row in tables.rows(Table::Records, b"")? {
+        let row = row?;
+        let (slot, record): (_, Record) = (Slot::from_key(row.key)?, row.decode()?);
+        counted.class_mut(record.class)?.messages += 1;
+        require(slot < view.state.next_slot, "a message has a number that was never given")?;
+        require(
+            tables.get(Table::Ids, &record.id.0)? == Some(Known::Held(slot)),
+            "a message has lost its id",
+        )?;
+        let side = if record.class == ClassId::SPAM { Side::Spam } else { Side::Ham };
+        let signature = Signature::from_stored(record.signature);
+        balance = parameters
+            .banding
+            .keys(&signature, side.space())
+            .fold(balance, |b, k| b.wrapping_add(weigh(k.high(), slot)));
+        if let Some(sender) = record.sender {
+            let history = senders::history(tables, view.state.senders, sender)?;
+            let is_counted = match side {
+                Side::Spam => history.last_spam >= Some(record.learned.day()),
+                Side::Ham => history.ham > 0,
+            };
+            require(is_counted, "a sender is missing from its filter")?;
+        }
+    }
+    let entries = bands.runs.iter().flat_map(|run| run.entries());
+    let live = entries.filter(|entry| view.state.index.dead.binary_search(&Slot(entry.value())).is_err());
+    let balance =
+        live.fold(balance, |balance, entry| balance.wrapping_sub(weigh(entry.key(), Slot(entry.value()))));
+    require(balance == 0, "its index does not match its messages")?;
+    view.index(Kind::HamShingles)?;
+    let messages = |state: &State| state.classes.iter().map(|class| class.messages).collect::<Vec<_>>();
+    require(messages(&counted) == messages(&view.state), "its counts do not match its messages")
+}
+
+fn verify_learner(view: &View) -> Result<()> {
+    for (id, class) in view.state.each_class() {
+        let mut examples = 0;
+        for row in view.tables.rows(Table::Examples, &id.key())? {
+            let key = row?.key;
+            let record = Record::find(view.tables, ExampleKey::parts(key)?.1)?;
+            require(record.is_some_and(|record| record.example_key().0 == key), "an example has no message")?;
+            examples += 1;
+        }
+        require(examples == class.examples, "its counts do not match its examples")?;
+        teaching::weights(view.tables, id)?;
+    }
+    Ok(())
+}

@@ -1,0 +1,84 @@
+//! One consistent state of a model, and the questions that classifying asks of it.
+
+use super::index::{Index, Kind, Side};
+use super::lists::{self, Cover, PatternCache};
+use super::senders::{self, History};
+use super::state::{Record, Slot, State};
+use crate::error::Result;
+use crate::features::parameters::Preset;
+use crate::features::sample::{MessageId, Sampler, sender_key};
+use crate::label::Label;
+use crate::mail::header::Address;
+use crate::sketch::minhash::Signature;
+use crate::store::tables::Reader;
+use std::cmp::Reverse;
+
+/// Only the newest messages of a band are candidates, and only those that share the most bands are
+/// compared. So a huge campaign costs no more than a small one.
+const NEWEST_IN_A_BAND: usize = 8;
+const MOST_COMPARED: usize = 6;
+
+pub struct View<'t> {
+    pub tables: Reader<'t>,
+    pub state: State,
+    pub sampler: &'t Sampler,
+    patterns: &'t PatternCache,
+}
+
+/// A learned message, with its estimated Jaccard similarity to the one in hand.
+#[derive(Clone, Copy)]
+pub struct Neighbour<'t> {
+    pub record: Record<'t>,
+    pub similarity: f64,
+}
+
+impl<'t> View<'t> {
+    pub(super) fn new(tables: Reader<'t>, sampler: &'t Sampler, patterns: &'t PatternCache) -> Result<Self> {
+        Ok(Self { tables, state: State::load(tables)?, sampler, patterns })
+    }
+
+    /// The label under which this very message was learned.
+    pub fn label_of(&self, id: MessageId) -> Result<Option<&Label>> {
+        Record::find(self.tables, id)?.map(|record| Ok(self.state.class(record.class)?.label())).transpose()
+    }
+
+    pub fn history(&self, sender: &Address) -> Result<History> {
+        senders::history(self.tables, self.state.senders, sender_key(sender))
+    }
+
+    pub fn cover(&self, sender: &Address) -> Result<Option<Cover>> {
+        lists::cover(self.tables, self.patterns, sender)
+    }
+
+    pub fn index(&self, kind: Kind) -> Result<Index<'_>> {
+        Index::open(self.tables, &self.state.index, kind)
+    }
+
+    /// The LSH candidates on one side, nearest first.
+    pub fn neighbours(&self, signature: &Signature, side: Side) -> Result<Vec<Neighbour<'t>>> {
+        let (index, parameters) = (self.index(Kind::Bands)?, &self.sampler.parameters);
+        let (newest, compared) = match parameters.preset {
+            Preset::Default => (NEWEST_IN_A_BAND, MOST_COMPARED),
+            Preset::Paper => (usize::MAX, usize::MAX),
+        };
+        let mut slots: Vec<Slot> = Vec::new();
+        for key in parameters.banding.keys(signature, side.space()) {
+            slots.extend(index.slots(key.high()).take(newest));
+        }
+        slots.sort_unstable();
+        let mut candidates: Vec<_> =
+            slots.chunk_by(Slot::eq).map(|same| Reverse((same.len(), same[0]))).collect();
+        candidates.sort_unstable();
+        let mut neighbours = Vec::new();
+        for Reverse((_, slot)) in candidates.into_iter().take(compared) {
+            let record = Record::read(self.tables, slot)?;
+            let similarity = signature.similarity_to_stored(record.signature);
+            neighbours.push(Neighbour { record, similarity });
+            if similarity == 1.0 {
+                break;
+            }
+        }
+        neighbours.sort_by(|a, b| b.similarity.total_cmp(&a.similarity));
+        Ok(neighbours)
+    }
+}

@@ -1,0 +1,181 @@
+//! The verdict headers: making them, removing forged ones, and putting them into a message.
+
+use crate::filter::REQUIRED;
+use crate::filter::verdict::Verdict;
+use crate::label::Label;
+use std::io::{self, BufRead, Read, Write};
+
+pub const NAMES: [&str; 3] = ["X-Spam-Flag", "X-Spam-Status", "X-Spam-Level"];
+const MOST_STARS: f64 = 50.0;
+/// A longer line is handled in pieces.
+const LONGEST_LINE: u64 = 1 << 16;
+
+/// A header field in printable ASCII.
+pub struct Field {
+    pub name: &'static str,
+    pub value: String,
+}
+
+pub fn fields(verdict: &Verdict) -> Vec<Field> {
+    let [flag, status, level] = NAMES;
+    let tests =
+        Some(verdict.symbols().join(",")).filter(|tests| !tests.is_empty()).unwrap_or_else(|| "none".into());
+    let answer = if verdict.is_spam() { "Yes" } else { "No" };
+    let mut summary =
+        format!("{answer}, score={:.1} required={REQUIRED:.1} tests={tests}", verdict.rounded());
+    if let Label::Category { name } = verdict.label() {
+        summary += &format!(" label={name}");
+    }
+    let stars = "*".repeat(verdict.score().clamp(0.0, MOST_STARS) as usize);
+    let flag = verdict.is_spam().then(|| Field { name: flag, value: "YES".into() });
+    flag.into_iter()
+        .chain([Field { name: status, value: summary }, Field { name: level, value: stars }])
+        .collect()
+}
+
+/// Which of `NAMES` this is.
+pub fn place_of(name: &[u8]) -> Option<usize> {
+    NAMES.iter().position(|ours| name.trim_ascii_end().eq_ignore_ascii_case(ours.as_bytes()))
+}
+
+/// How a message ends its lines.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LineEnd {
+    Lf,
+    CrLf,
+    Cr,
+}
+
+impl LineEnd {
+    pub fn of(message: &[u8]) -> Self {
+        let inner = message.trim_ascii_end();
+        if !inner.contains(&b'\n') && inner.contains(&b'\r') {
+            return Self::Cr;
+        }
+        // The delivery agent writes the From line, with its own line end.
+        let own = &message[Self::Lf.envelope_length(message)..];
+        let first = [own, message].into_iter().find_map(|text| Some(&text[..memchr::memchr(b'\n', text)?]));
+        if first.is_some_and(|line| line.ends_with(b"\r")) { Self::CrLf } else { Self::Lf }
+    }
+
+    fn text(self) -> &'static str {
+        match self {
+            Self::Lf => "\n",
+            Self::CrLf => "\r\n",
+            Self::Cr => "\r",
+        }
+    }
+
+    fn last_byte(self) -> u8 {
+        if self == Self::Cr { b'\r' } else { b'\n' }
+    }
+
+    fn line_length(self, text: &[u8]) -> Option<usize> {
+        memchr::memchr(self.last_byte(), text).map(|at| at + 1)
+    }
+
+    /// The length of a leading mbox `From ` line.
+    fn envelope_length(self, message: &[u8]) -> usize {
+        let is_envelope =
+            message.strip_prefix(b"From ").is_some_and(|rest| !rest.trim_ascii_start().starts_with(b":"));
+        self.line_length(message).filter(|_| is_envelope).unwrap_or(0)
+    }
+
+    /// The length of the header, with the blank line after it.
+    pub fn header_length(self, message: &[u8]) -> usize {
+        let mut at = 0;
+        while let Some(line) = self.line_length(&message[at..]).map(|length| &message[at..at + length]) {
+            at += line.len();
+            if is_blank(line) {
+                return at;
+            }
+        }
+        message.len()
+    }
+}
+
+fn is_blank(line: &[u8]) -> bool {
+    matches!(line, b"\n" | b"\r\n" | b"\r")
+}
+
+fn is_folded(line: &[u8]) -> bool {
+    matches!(line, [b' ' | b'\t', ..])
+}
+
+/// Copies a message of any size, leaving out the verdict fields in its header and nothing else.
+pub fn strip(mut input: impl BufRead, end: LineEnd, out: &mut impl Write) -> io::Result<()> {
+    let (mut line, mut at_line_start, mut is_forged) = (Vec::new(), true, false);
+    while input.by_ref().take(LONGEST_LINE).read_until(end.last_byte(), &mut line)? > 0 {
+        if at_line_start && !is_folded(&line) {
+            is_forged = memchr::memchr(b':', &line).and_then(|colon| place_of(&line[..colon])).is_some();
+        }
+        if !is_forged {
+            out.write_all(&line)?;
+        }
+        if at_line_start && is_blank(&line) {
+            return io::copy(&mut input, out).map(drop);
+        }
+        at_line_start = line.last() == Some(&end.last_byte());
+        line.clear();
+    }
+    Ok(())
+}
+
+/// A message with no verdict fields.
+pub struct Unstamped {
+    pub bytes: Vec<u8>,
+    pub end: LineEnd,
+}
+
+impl Unstamped {
+    pub fn new(mut bytes: Vec<u8>) -> Self {
+        let end = LineEnd::of(&bytes);
+        let (length, mut header) = (end.header_length(&bytes), Vec::new());
+        if strip(&bytes[..length], end, &mut header).is_ok() && header.len() < length {
+            bytes.splice(..length, header);
+        }
+        Self { bytes, end }
+    }
+
+    /// What stands before the verdict fields, those fields, and the rest.
+    pub fn around(&self, fields: &[Field]) -> (&[u8], String, &[u8]) {
+        let mut top = self.end.envelope_length(&self.bytes);
+        // A stray folded line would become part of our last field, and be removed with it later.
+        while let Some(length) =
+            self.end.line_length(&self.bytes[top..]).filter(|_| is_folded(&self.bytes[top..]))
+        {
+            top += length;
+        }
+        let lines = fields.iter().map(|Field { name, value }| format!("{name}: {value}{}", self.end.text()));
+        (&self.bytes[..top], lines.collect(), &self.bytes[top..])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn stamped(message: &str) -> String {
+        let plain = Unstamped::new(message.into());
+        let (before, fields, after) = plain.around(&[Field { name: NAMES[0], value: "ours".into() }]);
+        String::from_utf8([before, fields.as_bytes(), after].concat()).unwrap()
+    }
+
+    #[test]
+    fn only_verdict_fields_in_the_header_change() {
+        for end in ["\n", "\r\n", "\r"] {
+            let message =
+                "x-spam-FLAG : a,\n\tb\nTo: c\n d\nX-Spam-Flagged: e\nX-Spam-Level:\n\nX-Spam-Flag: body";
+            let expected = "X-Spam-Flag: ours\nTo: c\n d\nX-Spam-Flagged: e\n\nX-Spam-Flag: body";
+            assert_eq!(stamped(&message.replace('\n', end)), expected.replace('\n', end));
+        }
+    }
+
+    #[test]
+    fn the_fields_go_where_they_break_nothing() {
+        assert_eq!(stamped("From a Mon\nTo: b\r\n"), "From a Mon\nX-Spam-Flag: ours\r\nTo: b\r\n");
+        assert_eq!(stamped("From : a\n"), "X-Spam-Flag: ours\nFrom : a\n");
+        assert_eq!(stamped(" stray\nTo: b\n"), " stray\nX-Spam-Flag: ours\nTo: b\n");
+        assert_eq!(stamped(""), "X-Spam-Flag: ours\n");
+    }
+}

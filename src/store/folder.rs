@@ -1,0 +1,149 @@
+//! The folder that holds a model.
+//!
+//! The model is the file `model-N.mdb` with the greatest N. To replace it, a writer builds the next one
+//! under a draft name and renames it, so readers of the old file are never disturbed.
+
+use super::database::{Database, copy_ownership, lock_path};
+use crate::error::{Error, ErrorKind, Result, cannot};
+use crate::time::Time;
+use std::fs::{self, File};
+use std::io;
+use std::os::unix::fs::{DirBuilderExt, MetadataExt};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+const DRAFT: &str = "model-draft";
+
+#[derive(Clone, Debug)]
+pub struct Folder(pub PathBuf);
+
+/// The right to write, until it is dropped or its process dies.
+pub struct WriteLock<'a> {
+    folder: &'a Folder,
+    handle: File,
+}
+
+#[derive(Default)]
+struct Listing {
+    /// Oldest first.
+    generations: Vec<u64>,
+    has_foreign_files: bool,
+}
+
+impl Folder {
+    fn file(&self, generation: u64) -> PathBuf {
+        self.0.join(format!("model-{generation}.mdb"))
+    }
+
+    fn list(&self) -> Result<Listing> {
+        let mut listing = Listing::default();
+        let entries = match fs::read_dir(&self.0) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(listing),
+            Err(error) if error.kind() == io::ErrorKind::NotADirectory => {
+                return Err(
+                    self.foreign("it is a file, and a model is a folder (an export needs `spamlsh import`)")
+                );
+            }
+            other => other.map_err(cannot("read", &self.0))?,
+        };
+        for entry in entries {
+            let name = entry.map_err(cannot("read", &self.0))?.file_name();
+            let name = name.to_string_lossy();
+            match name.strip_prefix("model-") {
+                Some(rest) => {
+                    listing.generations.extend(rest.strip_suffix(".mdb").and_then(|n| n.parse::<u64>().ok()))
+                }
+                None => listing.has_foreign_files |= !name.starts_with('.') && name != "lost+found",
+            }
+        }
+        listing.generations.sort_unstable();
+        if listing.generations.is_empty() && listing.has_foreign_files {
+            return Err(self.foreign("the folder holds other files"));
+        }
+        Ok(listing)
+    }
+
+    fn foreign(&self, cause: &str) -> Error {
+        Error::new(
+            ErrorKind::NotAModel,
+            format!("not a spamlsh model: {cause}; choose another path with --model"),
+        )
+        .at(&self.0)
+    }
+
+    /// `None` if there is no model yet.
+    pub fn open(&self) -> Result<Option<Arc<Database>>> {
+        loop {
+            let Some(newest) = self.list()?.generations.pop() else { return Ok(None) };
+            match Database::open(&self.file(newest)) {
+                // It was replaced between the listing and the opening.
+                Err(_) if self.list()?.generations.last() != Some(&newest) => {}
+                other => return other.map(Some).map_err(|error| error.at(&self.0)),
+            }
+        }
+    }
+
+    /// Makes the folder if need be, and waits for other writers.
+    pub fn lock(&self) -> Result<WriteLock<'_>> {
+        if !self.0.is_dir() {
+            self.list()?;
+            fs::DirBuilder::new()
+                .recursive(true)
+                .mode(0o700)
+                .create(&self.0)
+                .map_err(cannot("create", &self.0))?;
+        }
+        let handle = File::open(&self.0).map_err(cannot("open", &self.0))?;
+        handle.lock().map_err(cannot("lock", &self.0))?;
+        let lock = WriteLock { folder: self, handle };
+        lock.remove_replaced()?;
+        Ok(lock)
+    }
+}
+
+impl WriteLock<'_> {
+    /// Fills a new file, which then takes the place of the model with the same owner and mode.
+    pub fn replace<T>(&self, fill: impl FnOnce(&Arc<Database>) -> Result<T>) -> Result<T> {
+        let draft = self.folder.0.join(DRAFT);
+        remove(&draft);
+        let result = self.replace_through(&draft, fill);
+        remove(&draft);
+        result
+    }
+
+    fn replace_through<T>(&self, draft: &Path, fill: impl FnOnce(&Arc<Database>) -> Result<T>) -> Result<T> {
+        let folder = self.folder;
+        let database = Arc::new(Database::create(draft).map_err(|error| error.at(&folder.0))?);
+        let result = fill(&database)?;
+        database.sync()?;
+        drop(database);
+        let old = folder.list()?.generations.pop();
+        let like = old.map_or_else(|| folder.0.clone(), |old| folder.file(old));
+        let meta = fs::metadata(&like).map_err(cannot("read", &like))?;
+        // A set-group-ID folder that its group may write to was made for sharing.
+        let fresh_mode = if meta.mode() & 0o2020 == 0o2020 { 0o660 } else { 0o600 };
+        let new = folder.file(Time::now().0.max(old.unwrap_or(0).saturating_add(1)));
+        for (from, to) in [(lock_path(draft), lock_path(&new)), (draft.to_owned(), new)] {
+            copy_ownership(&meta, if old.is_some() { meta.mode() } else { fresh_mode }, &from);
+            fs::rename(&from, &to).map_err(cannot("create", &to))?;
+        }
+        self.handle.sync_all().map_err(cannot("write", &folder.0))?;
+        self.remove_replaced()?;
+        Ok(result)
+    }
+
+    fn remove_replaced(&self) -> Result<()> {
+        self.folder.list()?.generations.iter().rev().skip(1).for_each(|&old| remove(&self.folder.file(old)));
+        Ok(())
+    }
+}
+
+fn remove(file: &Path) {
+    let _ = (fs::remove_file(file), fs::remove_file(lock_path(file)));
+}
+
+/// Tables with no name on disk, which vanish with the process.
+pub fn scratch() -> Result<Arc<Database>> {
+    let folder = tempfile::tempdir().map_err(cannot("make a temporary folder in", &std::env::temp_dir()))?;
+    Database::create(&folder.path().join(DRAFT)).map(Arc::new)
+}

@@ -1,0 +1,22 @@
+//! Checksummed tables in a folder, with transactions. It knows nothing of what the tables hold.
+
+pub mod archive;
+pub mod codec;
+pub mod database;
+pub mod folder;
+pub mod tables;
+
+/// The version of the model, of its export and of what hosts share.
+pub const FORMAT_VERSION: u32 = 1;
+
+pub fn check_version(found: u32) -> crate::error::Result<()> {
+    if found <= FORMAT_VERSION {
+        return Ok(());
+    }
+    Err(crate::error::Error::new(
+        crate::error::ErrorKind::NewerFormat,
+        format!(
+            "it has format version {found}, newer than the {FORMAT_VERSION} that this spamlsh reads; upgrade spamlsh"
+        ),
+    ))
+}

@@ -1,0 +1,191 @@
+//! Reading and writing inside one transaction. Every value ends in a checksum.
+
+use super::codec;
+use crate::error::{Error, ErrorKind, Result};
+use bincode::{BorrowDecode, Decode, Encode};
+use heed::types::Bytes;
+use heed::{MdbError, RoTxn, RwTxn};
+use std::io::Write;
+use std::ops::Bound;
+use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
+
+const CHECKSUM: usize = 4;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
+pub enum Table {
+    Meta,
+    Ids,
+    Records,
+    Runs,
+    SpamSenders,
+    HamSenders,
+    Lists,
+    Examples,
+    Weights,
+    Outbox,
+}
+
+impl Table {
+    pub const ALL: [Self; 10] = [
+        Self::Meta,
+        Self::Ids,
+        Self::Records,
+        Self::Runs,
+        Self::SpamSenders,
+        Self::HamSenders,
+        Self::Lists,
+        Self::Examples,
+        Self::Weights,
+        Self::Outbox,
+    ];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Meta => "meta",
+            Self::Ids => "ids",
+            Self::Records => "records",
+            Self::Runs => "runs",
+            Self::SpamSenders => "spam-senders",
+            Self::HamSenders => "ham-senders",
+            Self::Lists => "lists",
+            Self::Examples => "examples",
+            Self::Weights => "weights",
+            Self::Outbox => "outbox",
+        }
+    }
+}
+
+pub(super) type Handle = heed::Database<'static, Bytes, Bytes>;
+
+pub(super) fn failure(error: heed::Error) -> Error {
+    match error {
+        heed::Error::Io(error) => Error::io("read or write the model", &error),
+        heed::Error::Mdb(MdbError::MapFull | MdbError::MapResized) => Error::new(
+            ErrorKind::Io,
+            "the model outgrew the address space that this process may use; raise its limit (ulimit -v)",
+        ),
+        heed::Error::Mdb(MdbError::ReadersFull) => {
+            Error::new(ErrorKind::Io, "too many processes are reading the model at once; try again")
+        }
+        other => Error::damaged(other),
+    }
+}
+
+fn checksum(key: &[u8], value: &[u8]) -> [u8; CHECKSUM] {
+    (xxh3_64_with_seed(value, xxh3_64(key)) as u32).to_le_bytes()
+}
+
+pub struct Row<'t> {
+    pub key: &'t [u8],
+    stored: &'t [u8],
+    table: Table,
+}
+
+impl<'t> Row<'t> {
+    pub fn value(&self) -> Result<&'t [u8]> {
+        match self.stored.split_last_chunk() {
+            Some((value, sum)) if *sum == checksum(self.key, value) => Ok(value),
+            _ => Err(Error::damaged(format_args!("a checksum fails in its {} table", self.table.name()))),
+        }
+    }
+
+    pub fn decode<T: BorrowDecode<'t, ()>>(&self) -> Result<T> {
+        codec::decode(self.value()?)
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Reader<'t> {
+    pub(super) txn: &'t RoTxn<'t>,
+    pub(super) handles: &'t [Handle],
+}
+
+impl<'t> Reader<'t> {
+    fn stored(self, table: Table, key: &[u8]) -> Result<Option<&'t [u8]>> {
+        self.handles[table as usize].get(self.txn, key).map_err(failure)
+    }
+
+    /// A large value of which only a little will be read, so its checksum is left to `verify`.
+    pub fn mapped(self, table: Table, key: &[u8]) -> Result<Option<&'t [u8]>> {
+        Ok(self.stored(table, key)?.map(|stored| &stored[..stored.len().saturating_sub(CHECKSUM)]))
+    }
+
+    pub fn bytes(self, table: Table, key: &[u8]) -> Result<Option<&'t [u8]>> {
+        let Some(stored) = self.stored(table, key)? else { return Ok(None) };
+        let length = Row { key, stored, table }.value()?.len();
+        Ok(Some(&stored[..length]))
+    }
+
+    pub fn get<T: BorrowDecode<'t, ()>>(self, table: Table, key: &[u8]) -> Result<Option<T>> {
+        self.bytes(table, key)?.map(codec::decode).transpose()
+    }
+
+    /// The rows whose keys start with `prefix`, in the order of their keys.
+    pub fn rows<'p>(
+        self,
+        table: Table,
+        prefix: &'p [u8],
+    ) -> Result<impl Iterator<Item = Result<Row<'t>>> + use<'t, 'p>> {
+        let start = if prefix.is_empty() { Bound::Unbounded } else { Bound::Included(prefix) };
+        let rows =
+            self.handles[table as usize].range(self.txn, &(start, Bound::Unbounded)).map_err(failure)?;
+        let rows = rows.map(move |row| row.map(|(key, stored)| Row { key, stored, table }).map_err(failure));
+        Ok(rows.take_while(move |row| row.as_ref().map_or(true, |row| row.key.starts_with(prefix))))
+    }
+
+    pub fn last_key(self, table: Table) -> Result<Option<&'t [u8]>> {
+        Ok(self.handles[table as usize].last(self.txn).map_err(failure)?.map(|(key, _)| key))
+    }
+
+    pub fn count(self, table: Table) -> Result<u64> {
+        self.handles[table as usize].len(self.txn).map_err(failure)
+    }
+
+    /// The bytes in the pages that a table takes.
+    pub fn size(self, table: Table) -> Result<u64> {
+        let stat = self.handles[table as usize].stat(self.txn).map_err(failure)?;
+        Ok((stat.branch_pages + stat.leaf_pages + stat.overflow_pages) as u64 * u64::from(stat.page_size))
+    }
+}
+
+pub struct Writer<'e> {
+    pub(super) txn: RwTxn<'e>,
+    pub(super) handles: &'e [Handle],
+    /// An upper bound on how much the file grows by.
+    pub(super) growth: u64,
+}
+
+impl Writer<'_> {
+    pub fn reader(&self) -> Reader<'_> {
+        Reader { txn: &self.txn, handles: self.handles }
+    }
+
+    pub fn put_bytes(&mut self, table: Table, key: &[u8], value: &[u8]) -> Result<()> {
+        self.note_growth(value.len());
+        let write = |space: &mut heed::ReservedSpace| {
+            space.write_all(value)?;
+            space.write_all(&checksum(key, value))
+        };
+        self.handles[table as usize]
+            .put_reserved(&mut self.txn, key, value.len() + CHECKSUM, write)
+            .map_err(failure)
+    }
+
+    pub fn put(&mut self, table: Table, key: &[u8], value: &impl Encode) -> Result<()> {
+        self.put_bytes(table, key, &codec::encode(value)?)
+    }
+
+    pub fn delete(&mut self, table: Table, key: &[u8]) -> Result<bool> {
+        self.note_growth(0);
+        self.handles[table as usize].delete(&mut self.txn, key).map_err(failure)
+    }
+
+    pub fn clear(&mut self, table: Table) -> Result<()> {
+        self.note_growth(0);
+        self.handles[table as usize].clear(&mut self.txn).map_err(failure)
+    }
+
+    fn note_growth(&mut self, bytes: usize) {
+        self.growth += bytes as u64 + (16 << 10);
+    }
+}
