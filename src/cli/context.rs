@@ -18,7 +18,7 @@ use std::path::PathBuf;
 
 const SNAPSHOT_EVERY: u64 = 2000;
 /// Below this chance of finding a pair at the threshold, the user is warned.
-const LEAST_RECALL: f64 = 0.8;
+const LEAST_RECALL: f64 = 0.75;
 
 pub struct Context {
     general: General,

@@ -45,7 +45,9 @@ struct Cli {
     settings: settings::General,
 }
 
+// Deferred, so that a run builds only its own command's options.
 #[derive(Subcommand)]
+#[command(defer = true)]
 enum Command {
     /// Learn messages, as spam by default
     Train(train::Train),
@@ -115,8 +117,9 @@ fn parse() -> Result<Cli, clap::Error> {
             let is_empty = arg.get_env().and_then(std::env::var_os).is_some_and(|value| value.is_empty());
             if is_empty { arg.env(None) } else { arg }
         };
-        let command =
-            Cli::command().mut_args(ignore_empty).mut_subcommands(|command| command.mut_args(ignore_empty));
+        let mut command = Cli::command();
+        command.build();
+        let command = command.mut_args(ignore_empty).mut_subcommands(|command| command.mut_args(ignore_empty));
         Cli::from_arg_matches(&command.try_get_matches()?)
     })
 }

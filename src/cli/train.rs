@@ -34,7 +34,7 @@ pub struct Train {
     input: Input,
     #[command(flatten)]
     method: Method,
-    /// For a new model: the Jaccard threshold that its bands are made for [default: 0.3]
+    /// For a new model: the Jaccard threshold that its bands are made for [default: 0.25]
     #[arg(long, value_name = "J")]
     threshold: Option<Threshold>,
 }

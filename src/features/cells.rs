@@ -59,38 +59,41 @@ impl<'a> Example<'a> {
     }
 }
 
+/// More than the limits in `signals` let any group have.
+const LARGEST_GROUP: usize = 1 << 13;
+
 /// Builds `Features` a group at a time, dropping repeats without sorting.
 pub struct Builder {
     cells: Vec<Cell>,
+    /// The present group, and how much of it is used.
+    group: [Cell; LARGEST_GROUP],
+    count: usize,
+    /// A bit for each cell of the present group.
     seen: [u32; CELLS / 32],
-    group: usize,
-    start: usize,
 }
 
 impl Builder {
+    #[inline]
     pub fn new(capacity: usize) -> Self {
         let mut cells = Vec::with_capacity(GROUPS + capacity);
         cells.resize(GROUPS, [0; 2]);
-        Self { cells, seen: [0; CELLS / 32], group: 0, start: GROUPS }
+        Self { cells, group: [[0; 2]; LARGEST_GROUP], count: 0, seen: [0; CELLS / 32] }
     }
 
     #[inline]
-    pub fn extend(&mut self, new: impl ExactSizeIterator<Item = Cell>) {
-        let old = self.cells.len();
-        self.cells.extend(new);
-        let (fresh, mut kept) = (&mut self.cells[old..], 0);
-        for at in 0..fresh.len() {
-            let cell = fresh[at];
-            let (word, bit) = (&mut self.seen[index(&cell) / 32], 1 << (index(&cell) % 32));
+    fn extend(&mut self, new: impl Iterator<Item = Cell>) {
+        let mut count = self.count;
+        for cell in new {
+            let (word, bit) = (&mut self.seen[index(&cell) / 32], index(&cell) % 32);
             // No branch: repeats come too irregularly to predict.
-            fresh[kept] = cell;
-            kept += usize::from(*word & bit == 0);
-            *word |= bit;
+            self.group[count % LARGEST_GROUP] = cell;
+            count += (!*word >> bit & 1) as usize;
+            *word |= 1 << bit;
         }
-        self.cells.truncate(old + kept);
+        self.count = count.min(LARGEST_GROUP);
     }
 
-    pub fn keys(&mut self, keys: impl ExactSizeIterator<Item = Key>) {
+    pub fn keys(&mut self, keys: impl Iterator<Item = Key>) {
         self.extend(keys.map(cell_of));
     }
 
@@ -100,14 +103,13 @@ impl Builder {
 
     /// The cells of the present group so far.
     pub fn count(&self) -> usize {
-        self.cells.len() - self.start
+        self.count
     }
 
     /// Groups must be ended in the order of `Group::ALL`.
     pub fn end(&mut self, group: Group) {
-        debug_assert_eq!(group as usize, self.group);
-        self.cells[self.group] = (self.count() as u16).to_le_bytes();
-        (self.group, self.start) = (self.group + 1, self.cells.len());
+        self.cells[group as usize] = (self.count as u16).to_le_bytes();
+        self.cells.extend_from_slice(&self.group[..std::mem::take(&mut self.count)]);
         self.seen.fill(0);
     }
 

@@ -3,15 +3,14 @@
 //! It must not see dates, other filters' verdicts, or what a mail client adds. Those differ between a
 //! Junk folder and an inbox for reasons that a newly arriving message does not share.
 
-use crate::mail::header::{Header, decode_text};
+use crate::mail::header::{Header, decode_text, lines};
 
 const MOST_FIELDS: usize = 60;
 const LONGEST_VALUE: usize = 200;
 const LONGEST_NAME: usize = 64;
 
 /// A field whose name holds one of these is left out.
-const PARTS: [&[u8]; 9] =
-    [b"date", b"time", b"spam", b"status", b"junk", b"virus", b"scan", b"score", b"label"];
+const PARTS: [&[u8; 4]; 9] = [b"date", b"time", b"spam", b"stat", b"junk", b"viru", b"scan", b"scor", b"labe"];
 /// So is one whose name is `x-` and then one of these.
 #[rustfmt::skip]
 const VENDORS: &[&str] = &[
@@ -28,9 +27,8 @@ fn is_left_out(name: &[u8]) -> bool {
         b"subject" | b"lines" | b"content-length" | b"expires" | b"expiry" | b"xref" => true,
         _ => {
             let vendor = name.strip_prefix(b"x-").unwrap_or_default();
-            VENDORS.iter().any(|known| vendor.starts_with(known.as_bytes()))
-                || (0..name.len())
-                    .any(|at| PARTS.iter().any(|part| part[0] == name[at] && name[at..].starts_with(part)))
+            let is_vendor = |known: &&str| known.as_bytes().first() == vendor.first() && vendor.starts_with(known.as_bytes());
+            name.array_windows().any(|four| PARTS.contains(&four)) || (!vendor.is_empty() && VENDORS.iter().any(is_vendor))
         }
     }
 }
@@ -73,7 +71,7 @@ pub fn for_each(header: &Header, mut visit: impl FnMut(&[u8], &[u8])) {
         line.clear();
         line.extend_from_slice(written);
         line.push(b':');
-        for piece in value[..value.len().min(4 * LONGEST_VALUE)].split(|&byte| byte == b'\n') {
+        for piece in lines(&value[..value.len().min(4 * LONGEST_VALUE)]) {
             line.extend_from_slice(piece.trim_ascii());
             line.push(b' ');
         }

@@ -7,9 +7,9 @@ use crate::text::stopwords::StopWords;
 use bincode::{Decode, Encode};
 
 /// Names the hashes of `sketch::hash` and `sketch::minhash`.
-pub const HASH_SCHEME: &str = "xxh3-splitmix64-affine32";
+pub const HASH_SCHEME: &str = "xxh3-fold128-splitmix64-affine32";
 /// The chance with which the default bands find a pair at the threshold.
-const RECALL: f64 = 0.95;
+const RECALL: f64 = 0.87;
 const MOST_HASHES: u32 = 4096;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Encode, Decode, clap::ValueEnum, serde::Serialize)]
@@ -49,7 +49,7 @@ impl Wishes {
     pub fn parameters(&self) -> Parameters {
         let preset = self.preset.unwrap_or_default();
         let (hashes, threshold) = match preset {
-            Preset::Default => (128, self.threshold.unwrap_or(0.3)),
+            Preset::Default => (128, self.threshold.unwrap_or(0.25)),
             Preset::Paper => (MinHasher::hashes_for(0.05) as u32, self.threshold.unwrap_or(0.1)),
         };
         let (banding, built_in): (_, fn() -> StopWords) = match preset {

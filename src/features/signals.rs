@@ -8,7 +8,7 @@ use crate::text::words;
 
 const MOST_WORDS: usize = 1000;
 const MOST_TEXT: usize = 4000;
-const MOST_HEADER: usize = 2000;
+const MOST_HEADER: usize = 1500;
 const MOST_HOSTS: usize = 40;
 /// The openings of the text, in bytes, that are also scored on their own.
 pub const OPENINGS: [usize; 3] = [150, 450, 1350];

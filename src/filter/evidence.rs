@@ -22,6 +22,8 @@ use std::cell::LazyCell;
 pub struct Opinion {
     /// Near +1 for typical spam and −1 for typical ham.
     pub margin: f64,
+    /// The margin that about 1% of unseen ham passes.
+    pub hard_ham: f64,
     pub experience: Experience,
 }
 
@@ -62,11 +64,13 @@ impl Evidence {
         let signals = LazyCell::new(|| Signals::of(reading));
         let opinion = teaching::weights(view.tables, ClassId::SPAM)?.map(|weights| Opinion {
             margin: weights.margin_despite_padding(&signals).into(),
+            hard_ham: weights.hard_outsider.into(),
             experience: Experience::of(&view.state),
         });
         let mut best: Option<(f32, &Label)> = None;
+        let has_rivals = view.state.wanted_classes().count() > 1;
         for (id, class) in view.state.wanted_classes() {
-            let weights = teaching::weights(view.tables, id)?;
+            let weights = if has_rivals { teaching::weights(view.tables, id)? } else { None };
             let margin =
                 weights.map_or(f32::MIN, |weights| weights.margin(Example::read(&signals.features.0)));
             best = best.filter(|best| best.0 >= margin).or(Some((margin, class.label())));

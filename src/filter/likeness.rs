@@ -10,8 +10,10 @@ use crate::time::Day;
 
 /// So many of the nearest spam are compared again without the text of ham.
 const MOST_DISCOUNTED: usize = 3;
-/// What is left then counts as at least 1/4 of the text, so that a few words alone make no match.
-const LEAST_REMAINDER: usize = 4;
+/// What is left then counts as at least this share of the text, so that a few words alone make no match.
+const LEAST_REMAINDER: f64 = 0.25;
+/// So many shingles are always looked up among those of ham.
+const FIRST_LOOK: usize = 32;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Nearest {
@@ -41,11 +43,10 @@ impl Likeness {
         {
             return Ok(Self { nearest, counted: similarity, closer_ham: None });
         }
-        let mut discount = Discount { view, signature, shingles, is_in_ham: vec![None; signature.0.len()] };
         let mut counted = 0.0;
         for neighbour in spam.iter().take(MOST_DISCOUNTED) {
             if neighbour.similarity > counted && counted < threshold {
-                counted = discount.similarity_to(neighbour.record.signature).max(counted);
+                counted = discounted(view, &shingles, signature, neighbour.record.signature).max(counted);
             }
         }
         let ham = view.neighbours(signature, Side::Ham)?.first().map(|ham| ham.similarity);
@@ -54,26 +55,20 @@ impl Likeness {
     }
 }
 
-/// Each value of a signature stands for one shingle, which can be looked up among those of ham.
-struct Discount<'a> {
-    view: &'a View<'a>,
-    signature: &'a Signature,
-    shingles: Index<'a>,
-    is_in_ham: Vec<Option<bool>>,
-}
-
-impl Discount<'_> {
-    fn similarity_to(&mut self, stored: &[u8]) -> f64 {
-        let (mut own, mut shared) = (0, 0);
-        let places = self.signature.0.iter().zip(stored.as_chunks().0).zip(&mut self.is_in_ham).enumerate();
-        for (place, ((&value, _), is_in_ham)) in
-            places.filter(|(_, ((ours, theirs), _))| ours.to_le_bytes() == **theirs)
-        {
-            let shingle = || self.view.sampler.hasher.element_behind(place, value);
-            let look_up = || shingle().is_some_and(|shingle| self.shingles.slots(shingle).next().is_some());
-            *(if *is_in_ham.get_or_insert_with(look_up) { &mut shared } else { &mut own }) += 1;
-        }
-        let length = self.signature.0.len();
-        own as f64 / (length - shared).max(length / LEAST_REMAINDER).max(1) as f64
+/// The similarity to a stored signature without the shingles that ham has too. Each value that the two
+/// agree on stands for one shingle, which can be looked up.
+fn discounted(view: &View, ham: &Index, signature: &Signature, stored: &[u8]) -> f64 {
+    let places = signature.0.iter().zip(stored.as_chunks().0).enumerate();
+    let mut agreeing = places.filter(|(_, (ours, theirs))| ours.to_le_bytes() == **theirs);
+    let (mut asked, mut found) = (0, 0);
+    // The values are a random sample of the text, so if few of the first are in ham, few of all are.
+    while (asked < FIRST_LOOK || 4 * found > asked)
+        && let Some((place, (&value, _))) = agreeing.next()
+    {
+        asked += 1;
+        found += usize::from(view.sampler.hasher.element_behind(place, value).is_some_and(|shingle| ham.holds(shingle)));
     }
+    let (agreeing, length) = ((asked + agreeing.count()) as f64, signature.0.len() as f64);
+    let shared = agreeing * found as f64 / asked.max(1) as f64;
+    (agreeing - shared) / (length - shared).max(length * LEAST_REMAINDER)
 }

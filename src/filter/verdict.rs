@@ -9,10 +9,12 @@ use std::fmt;
 /// More than any other evidence adds up to.
 const LISTED: f64 = 1000.0;
 const POINTS_PER_MARGIN: f64 = 5.0;
-/// The margin from which the learner alone says spam. It is well on the side of spam, and further still
-/// while little ham is known, because ham of an unseen kind has a margin near zero.
-const SPAM_MARGIN: f64 = 0.3;
-const CAUTION: f64 = 4.0;
+/// The margin from which the learner alone says spam lies this far above the hardest 1% of ham, but within
+/// this range: ham of an unseen kind has a margin near zero, and wrong labels must not silence the learner.
+const CLEARANCE: f64 = 0.2;
+const SPAM_MARGIN: (f64, f64) = (0.3, 0.5);
+/// This, over the root of the number of ham, is added to it, because a few ham say little of the rest.
+const CAUTION: f64 = 5.0;
 /// What a blacklisted sender or a match adds once the learner is on. Both together do not outweigh a
 /// margin of −0.5.
 const BOUNDED_HIT: f64 = 2.0;
@@ -166,7 +168,7 @@ fn without_learner(evidence: &Evidence) -> Points {
 }
 
 fn with_learner(evidence: &Evidence, opinion: Opinion) -> Points {
-    let needed = SPAM_MARGIN + CAUTION / f64::from(opinion.experience.ham.max(1)).sqrt();
+    let needed = (opinion.hard_ham + CLEARANCE).clamp(SPAM_MARGIN.0, SPAM_MARGIN.1) + CAUTION / f64::from(opinion.experience.ham.max(1)).sqrt();
     let hit = |fired: bool| if fired { BOUNDED_HIT } else { 0.0 };
     Points {
         blacklist: hit(evidence.is_blacklisted()),

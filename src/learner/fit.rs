@@ -53,7 +53,17 @@ pub fn fit(examples: &[Labelled]) -> Vec<u8> {
             }
         }
     }
-    weights::to_stored(&cells, bias)
+    let hard_outsider = hard_outsider(&rows, tables) + bias;
+    weights::to_stored(&cells, bias, hard_outsider)
+}
+
+/// The margin, before the bias, that 1% of outsiders would pass if each had been left out of the fit.
+/// Taking an example's own step back out of the weights estimates that (Jaakkola and Haussler, 1999).
+fn hard_outsider(rows: &[Row], tables: &[Table]) -> f32 {
+    let left_out = |row: &Row| row.dot(tables) + row.dual * (row.squared_length + BIAS_ENERGY);
+    let mut margins: Vec<_> = rows.iter().filter(|row| row.sign < 0.0).map(left_out).collect();
+    margins.sort_by(|a, b| b.total_cmp(a));
+    margins.get(margins.len() / 100).copied().unwrap_or(0.0)
 }
 
 /// The naive Bayes weight and the squared scale of every cell.

@@ -1,7 +1,7 @@
 //! Fitted weights, read in place, and the small correction that one lesson makes to them.
 //!
 //! Layout, little-endian: for each cell of each group its weight (i16) and squared scale (u16), and
-//! then the bias (f32).
+//! then the bias and the margin of a hard outsider (f32).
 
 use super::group_factor;
 use crate::features::cells::{CELLS, Cell, Example, GROUPS, Group, index};
@@ -9,7 +9,7 @@ use crate::features::signals::{Opening, Signals};
 
 const WEIGHT_UNIT: f32 = 1.0 / 1024.0;
 const ENERGY_UNIT: f32 = 1.0 / 512.0;
-const SIZE: usize = GROUPS * CELLS * 4 + 4;
+const SIZE: usize = GROUPS * CELLS * 4 + 8;
 /// An opening must look this much more like spam than the whole text to speak for the message.
 const OPENING_HANDICAP: f32 = 0.45;
 
@@ -28,9 +28,9 @@ fn pack(weight: f32, energy: f32) -> Packed {
 }
 
 /// The stored form of each cell's weight and squared scale.
-pub(super) fn to_stored(cells: &[[f32; 2]], bias: f32) -> Vec<u8> {
+pub(super) fn to_stored(cells: &[[f32; 2]], bias: f32, hard_outsider: f32) -> Vec<u8> {
     let packed = cells.iter().map(|&[weight, energy]| pack(weight, energy));
-    packed.chain([bias.to_le_bytes()]).collect::<Vec<_>>().into_flattened()
+    packed.chain([bias, hard_outsider].map(f32::to_le_bytes)).collect::<Vec<_>>().into_flattened()
 }
 
 /// A group has at most 2¹⁶ cells, so neither sum overflows.
@@ -54,14 +54,17 @@ impl Sum {
 pub struct Weights<'a> {
     groups: &'a [[Packed; CELLS]; GROUPS],
     bias: f32,
+    /// The margin that about 1% of unseen outsiders pass.
+    pub hard_outsider: f32,
 }
 
 impl<'a> Weights<'a> {
     /// `None` if the bytes are not the size of weights.
     pub fn read(bytes: &'a [u8]) -> Option<Self> {
-        let (bias, cells) = bytes.as_chunks::<4>().0.split_last().filter(|_| bytes.len() == SIZE)?;
-        let bias = Some(f32::from_le_bytes(*bias)).filter(|bias| bias.is_finite())?;
-        Some(Self { groups: cells.as_chunks().0.try_into().ok()?, bias })
+        let (cells, last) = bytes.as_chunks::<4>().0.split_last_chunk().filter(|_| bytes.len() == SIZE)?;
+        let [bias, hard_outsider] = last.map(f32::from_le_bytes);
+        let groups = cells.as_chunks().0.try_into().ok()?;
+        (bias + hard_outsider).is_finite().then_some(Self { groups, bias, hard_outsider })
     }
 
     #[inline]
@@ -133,7 +136,7 @@ impl<'a> Weights<'a> {
                 *packed = pack(old.weight as f32 * WEIGHT_UNIT + step * sum.factor(group) * energy, energy);
             }
         }
-        cells.push(self.bias.to_le_bytes());
+        cells.extend([self.bias, self.hard_outsider].map(f32::to_le_bytes));
         cells.into_flattened()
     }
 }

@@ -5,7 +5,9 @@ use encoding_rs::{Encoding, ISO_2022_JP, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252
 use std::borrow::Cow;
 
 /// The detector is slow, and sure of its answer after this many bytes.
-const SAMPLE: usize = 768;
+const SAMPLE: usize = 320;
+/// So much of a word before its first high byte is sampled.
+const LEAD: usize = 16;
 /// With fewer non-ASCII bytes than this, the detector does not overrule a label.
 const EVIDENCE: usize = 48;
 
@@ -19,13 +21,14 @@ pub fn decode<'a>(bytes: &'a [u8], label: Option<&str>) -> Cow<'a, str> {
         return decode_seven_bit(text, label);
     }
     let declared = label.and_then(encoding_for);
-    if is_mostly_utf8(bytes) {
+    let sample = sample(bytes);
+    if is_mostly_utf8(&sample) {
         return String::from_utf8_lossy(bytes);
     }
     let encoding = match declared {
         Some(wide) if wide == UTF_16LE || wide == UTF_16BE => wide,
-        Some(declared) if declared != UTF_8 && declared != ISO_2022_JP => confirm(declared, bytes),
-        _ => detect(&sample(bytes)),
+        Some(declared) if declared != UTF_8 && declared != ISO_2022_JP => confirm(declared, &sample),
+        _ => detect(&sample),
     };
     encoding.decode_without_bom_handling(bytes).0
 }
@@ -90,32 +93,33 @@ fn is_mostly_utf8(bytes: &[u8]) -> bool {
 }
 
 /// The declared encoding, unless the text is dense in high bytes and plainly something else.
-fn confirm(declared: &'static Encoding, bytes: &[u8]) -> &'static Encoding {
-    let sample = sample(bytes);
+fn confirm(declared: &'static Encoding, sample: &[u8]) -> &'static Encoding {
     let high = sample.iter().filter(|byte| !byte.is_ascii()).count();
     // The detector knows neither of these, so it would always disagree.
     let undetectable = declared == encoding_rs::X_MAC_CYRILLIC || declared == encoding_rs::MACINTOSH;
     let malformed =
-        || declared.decode_without_bom_handling(&sample).0.matches('\u{fffd}').count() > 1 + high / 20;
+        || declared.decode_without_bom_handling(sample).0.matches('\u{fffd}').count() > 1 + high / 20;
     if !declared.is_single_byte() && malformed() {
-        return detect(&sample);
+        return detect(sample);
     }
     if undetectable || high < EVIDENCE || high * 2 < sample.len() {
         return declared;
     }
-    Some(detect(&sample)).filter(|&detected| detected != WINDOWS_1252).unwrap_or(declared)
+    Some(detect(sample)).filter(|&detected| detected != WINDOWS_1252).unwrap_or(declared)
 }
 
 /// The words that hold high bytes, since markup and English say nothing about the encoding.
 fn sample(bytes: &[u8]) -> Vec<u8> {
-    let mut sample = Vec::new();
-    let words = bytes.split(|byte| byte.is_ascii_whitespace() || b"<>".contains(byte));
-    for word in words.filter(|word| !word.is_ascii()) {
+    let (mut sample, mut rest) = (Vec::new(), bytes);
+    let is_gap = |byte: &u8| byte.is_ascii_whitespace() || b"<>".contains(byte);
+    while sample.len() < SAMPLE
+        && let Some(high) = Some(Encoding::ascii_valid_up_to(rest)).filter(|&high| high < rest.len())
+    {
+        let start = high - rest[..high].iter().rev().take(LEAD).take_while(|byte| !is_gap(byte)).count();
+        let end = high + rest[high..].iter().take(SAMPLE).take_while(|byte| !is_gap(byte)).count();
         sample.push(b' ');
-        sample.extend(word.iter().take(SAMPLE));
-        if sample.len() >= SAMPLE {
-            break;
-        }
+        sample.extend_from_slice(&rest[start..end]);
+        rest = &rest[end..];
     }
     sample
 }

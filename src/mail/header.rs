@@ -58,10 +58,13 @@ fn starts_with(name: &[u8], prefix: &str) -> bool {
 
 /// Whether mail programs write a field of this name, which tells a header from text with a colon.
 pub fn is_usual(name: &[u8]) -> bool {
-    const NAMES: &str = "from to cc bcc subject date received sender reply-to return-path message-id \
-        mime-version in-reply-to references delivered-to envelope-to dkim-signature authentication-results";
-    ["x-", "content-", "list-", "arc-", "resent-"].iter().any(|prefix| starts_with(name, prefix))
-        || NAMES.split(' ').any(|usual| name.eq_ignore_ascii_case(usual.as_bytes()))
+    #[rustfmt::skip]
+    const NAMES: [&str; 17] = [
+        "received", "from", "to", "cc", "bcc", "subject", "date", "sender", "reply-to", "return-path", "message-id",
+        "mime-version", "in-reply-to", "references", "delivered-to", "envelope-to", "authentication-results",
+    ];
+    ["x-", "content-", "list-", "arc-", "resent-", "dkim-"].iter().any(|prefix| starts_with(name, prefix))
+        || NAMES.iter().any(|usual| name.eq_ignore_ascii_case(usual.as_bytes()))
 }
 
 fn is_essential(name: &[u8]) -> bool {
@@ -181,7 +184,10 @@ pub fn decode_text(value: &[u8]) -> String {
     let value = &value[..value.len().min(LONGEST_VALUE)];
     let text = charset::decode(value, None);
     if !text.contains("=?") {
-        return text.split_ascii_whitespace().collect::<Vec<_>>().join(" ");
+        let mut line = String::with_capacity(text.len());
+        text.split_ascii_whitespace().for_each(|word| line.extend([word, " "]));
+        line.pop();
+        return line;
     }
     let text = terminated(text.as_bytes());
     MessageStream::new(&text).parse_unstructured().into_text().map(Cow::into_owned).unwrap_or_default()

@@ -58,12 +58,28 @@ impl<'a> Index<'a> {
         Ok(Self { runs: runs.collect::<Result<_>>()?, dead: &state.dead })
     }
 
-    /// The messages under a key, newest first.
+    /// Adds up to `most` of the messages under a key, newest first.
     #[inline]
-    pub fn slots(&self, key: u32) -> impl Iterator<Item = Slot> {
-        let values =
-            self.runs.iter().filter(move |run| run.may_hold(key)).flat_map(move |run| run.values(key));
-        values.map(Slot).filter(|slot| self.dead.binary_search(slot).is_err())
+    pub fn find(&self, key: u32, mut most: usize, found: &mut Vec<Slot>) {
+        for run in self.runs.iter().filter(|run| run.may_hold(key)) {
+            for slot in run.values(key).map(Slot).filter(|&slot| self.is_live(slot)) {
+                found.push(slot);
+                most -= 1;
+                if most == 0 {
+                    return;
+                }
+            }
+        }
+    }
+
+    #[inline]
+    pub fn holds(&self, key: u32) -> bool {
+        self.runs.iter().any(|run| run.may_hold(key) && run.values(key).any(|slot| self.is_live(Slot(slot))))
+    }
+
+    #[inline]
+    fn is_live(&self, slot: Slot) -> bool {
+        self.dead.binary_search(&slot).is_err()
     }
 }
 

@@ -6,7 +6,7 @@ use crate::parallel::lock;
 use crate::store::tables::{Reader, Row, Table};
 use crate::time::Time;
 use bincode::{Decode, Encode};
-use regex::{Regex, RegexBuilder};
+use regex::bytes::{Regex, RegexBuilder};
 use std::fmt;
 use std::sync::{Arc, Mutex};
 
@@ -90,9 +90,9 @@ fn compile(pattern: &str) -> Result<Regex> {
             .strip_suffix('/')
             .ok_or_else(|| Error::invalid("end the regular expression with a /"))?
             .into(),
-        None => format!("^{}$", regex::escape(pattern).replace(r"\*", ".*").replace(r"\?", ".")),
+        None => format!("^{}$", regex::escape(&pattern.to_lowercase()).replace(r"\*", ".*").replace(r"\?", ".")),
     };
-    let regex = RegexBuilder::new(&source).case_insensitive(true).size_limit(1 << 20).build();
+    let regex = RegexBuilder::new(&source).unicode(false).case_insensitive(true).size_limit(1 << 20).build();
     regex.map_err(|error| Error::invalid(format!("the pattern cannot be used: {error}")))
 }
 
@@ -139,7 +139,7 @@ impl PatternCache {
             .entry(pattern.clone())
             .or_insert_with(|| compile(pattern).ok().map(Arc::new))
             .clone();
-        regex.is_some_and(|regex| regex.is_match(sender.as_str()))
+        regex.is_some_and(|regex| regex.is_match(sender.as_str().as_bytes()))
     }
 }
 

@@ -61,9 +61,9 @@ impl<'t> View<'t> {
             Preset::Default => (NEWEST_IN_A_BAND, MOST_COMPARED),
             Preset::Paper => (usize::MAX, usize::MAX),
         };
-        let mut slots: Vec<Slot> = Vec::new();
+        let mut slots: Vec<Slot> = Vec::with_capacity(256);
         for key in parameters.banding.keys(signature, side.space()) {
-            slots.extend(index.slots(key.high()).take(newest));
+            index.find(key.high(), newest, &mut slots);
         }
         slots.sort_unstable();
         let mut candidates: Vec<_> =

@@ -14,6 +14,18 @@ impl Key {
         Self(xxh3_64(bytes))
     }
 
+    /// The key of up to 16 bytes with no zero among them, given as a little-endian number. xxh3 branches
+    /// on the length, which a processor cannot predict from word to word.
+    #[inline]
+    pub fn of_short(bytes: u128) -> Self {
+        let fold = |a: u64, b: u64| {
+            let product = u128::from(a) * u128::from(b);
+            product as u64 ^ (product >> 64) as u64
+        };
+        // Both constants hold a capital letter, so no folded word can cancel one to zero.
+        Self(fold(fold(bytes as u64 ^ 0xbf58_476d_1ce4_e5b9, (bytes >> 64) as u64 ^ 0x94d0_49bb_1331_11eb), GOLDEN))
+    }
+
     /// Member `index` of the hash family: output `index` of SplitMix64 seeded with this key.
     #[inline]
     pub fn derive(self, index: u32) -> u64 {

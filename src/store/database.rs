@@ -255,7 +255,7 @@ fn open_env(path: &Path, access: Access, length: u64) -> heed::Result<Env<Withou
         unsafe { options.flags(flags | EnvFlags::NO_SUB_DIR).open(path) }
     };
     match open(MAP_SIZE.max(length.saturating_mul(2))) {
-        Err(heed::Error::Io(error)) if error.kind() == io::ErrorKind::OutOfMemory => {
+        Err(heed::Error::Io(error)) if matches!(error.raw_os_error(), Some(libc::ENOMEM | libc::EINVAL)) => {
             open(length + SMALL_MAP_ROOM)
         }
         other => other,

@@ -91,6 +91,9 @@ const GREEK: &[(char, char)] = &[
     ('Ι', 'I'), ('Κ', 'K'), ('Μ', 'M'), ('Ν', 'N'), ('Ο', 'O'), ('Ρ', 'P'), ('Τ', 'T'), ('Υ', 'Y'), ('Χ', 'X'),
 ];
 
+/// The rarer twins, sorted.
+const CONFUSABLE: &[(char, char)] = include!(concat!(env!("OUT_DIR"), "/twins.rs"));
+
 /// Letters that resemble Latin ones only loosely: enough inside a Latin word, not for a whole word.
 pub fn is_loose_twin(c: char) -> bool {
     matches!(c, 'м' | 'т' | 'н' | 'в' | 'п' | 'г' | 'и' | 'ε' | 'τ' | 'η' | 'γ' | 'ω')
@@ -106,7 +109,5 @@ fn latin_twin(c: char) -> Option<char> {
     if matches!(c, 'А'..='я') {
         return None;
     }
-    let mut utf8 = [0; 4];
-    let mut skeleton = unicode_security::skeleton(c.encode_utf8(&mut utf8));
-    skeleton.next().filter(|first| first.is_ascii_alphabetic() && skeleton.next().is_none())
+    CONFUSABLE.binary_search_by_key(&c, |pair| pair.0).ok().map(|at| CONFUSABLE[at].1)
 }

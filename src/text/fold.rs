@@ -5,9 +5,11 @@
 //! text are character shingles.
 
 use super::disguise::{Alphabet, is_decoration, is_invisible, is_loose_twin, plain_latin};
+use encoding_rs::Encoding;
 use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
 
+const BLOCK: usize = 16;
 /// Marks an ASCII byte that folds to nothing.
 const DROP: u8 = 0;
 
@@ -58,10 +60,7 @@ struct Folder<'a> {
 
 impl Folder<'_> {
     fn window(&mut self, mut text: &str) {
-        if text.is_ascii() {
-            return self.ascii(text.as_bytes());
-        }
-        while let Some(at) = text.bytes().position(|byte| !byte.is_ascii()) {
+        while let Some(at) = Some(Encoding::ascii_valid_up_to(text.as_bytes())).filter(|&at| at < text.len()) {
             let bytes = text.as_bytes();
             let start = bytes[..at].iter().rposition(u8::is_ascii_whitespace).map_or(0, |space| space + 1);
             let end = bytes[at..].iter().position(u8::is_ascii_whitespace).map_or(bytes.len(), |n| at + n);
@@ -73,18 +72,22 @@ impl Folder<'_> {
     }
 
     fn ascii(&mut self, text: &[u8]) {
-        let start = self.out.len();
+        self.out.reserve(text.len());
         let mut previous = self.out.last().copied().unwrap_or(b' ');
-        self.out.resize(start + text.len(), 0);
-        let (out, mut length) = (&mut self.out[start..], 0);
-        for &byte in text {
-            let folded = ASCII[usize::from(byte & 0x7f)];
-            out[length] = folded;
-            // No branch: spaces come too irregularly to predict.
-            length += usize::from((folded != DROP) & ((folded != b' ') | (previous != b' ')));
-            previous = if folded == DROP { previous } else { folded };
+        let (blocks, rest) = text.as_chunks::<BLOCK>();
+        for block in blocks {
+            // Most blocks only need lower case, which the compiler does for all their bytes at once.
+            let folded = block.map(|byte| if (b'\t'..=b'\r').contains(&byte) { b' ' } else { byte.to_ascii_lowercase() });
+            let before: [u8; BLOCK] = (u128::from_le_bytes(folded) << 8 | u128::from(previous)).to_le_bytes();
+            let drops = |at: usize| (folded[at] < b' ') | (folded[at] == 0x7f) | ((folded[at] == b' ') & (before[at] == b' '));
+            if u128::from_ne_bytes(std::array::from_fn(|at| u8::from(drops(at)))) == 0 {
+                self.out.extend_from_slice(&folded);
+                previous = folded[BLOCK - 1];
+            } else {
+                squeeze(block, &mut previous, self.out);
+            }
         }
-        self.out.truncate(start + length);
+        squeeze(rest, &mut previous, self.out);
         let words = text.rsplit(|byte| !byte.is_ascii_alphabetic()).take(12);
         let plain = words.filter(|word| word.iter().any(|byte| b"dfglqzDFGLQRUVW".contains(byte)));
         for _ in plain.take(self.recent.len()) {
@@ -180,6 +183,21 @@ impl Folder<'_> {
         self.recent = if self.primed { [alphabet, self.recent[0], self.recent[1]] } else { [alphabet; 3] };
         self.primed = true;
     }
+}
+
+/// Folds up to a block of ASCII. `previous` is the last byte of `out`.
+#[inline]
+fn squeeze(text: &[u8], previous: &mut u8, out: &mut Vec<u8>) {
+    let (mut kept, mut length) = ([0; BLOCK], 0);
+    for &byte in text {
+        let folded = ASCII[usize::from(byte & 0x7f)];
+        kept[length % BLOCK] = folded;
+        // No branch: spaces come too irregularly to predict.
+        length += usize::from((folded != DROP) & ((folded != b' ') | (*previous != b' ')));
+        *previous = if folded == DROP { *previous } else { folded };
+    }
+    out.extend_from_slice(&kept);
+    out.truncate(out.len() - BLOCK + length);
 }
 
 /// The alphabets in which every letter of a word has a twin.

@@ -82,7 +82,7 @@ mod tests {
     fn lists_are_folded_like_mail() {
         assert_eq!(StopWords::english().count(), 100);
         let set = StopWords::parse("\u{feff}# comment\r\nTHE, Não\rfür # too").to_set();
-        assert!(["the", "não", "für"].iter().all(|word| set.contains(Key::of(word.as_bytes()))));
-        assert!(["comment", "too"].iter().all(|word| !set.contains(Key::of(word.as_bytes()))));
+        assert!(["the", "não", "für"].iter().all(|word| set.contains(words::key_of(word.as_bytes()))));
+        assert!(["comment", "too"].iter().all(|word| !set.contains(words::key_of(word.as_bytes()))));
     }
 }

@@ -19,26 +19,65 @@ impl Word {
 /// Replaces `words` with the runs of letters and digits in `text`.
 pub fn split(text: &[u8], words: &mut Vec<Word>) {
     words.clear();
-    let (mut start, mut inside) = (0, false);
-    let mut edge = |at: usize| {
-        if inside {
-            words.push(Word { key: Key::of(&text[start..at]), start: start as u32, end: at as u32 });
-        }
-        (start, inside) = (at, !inside);
-    };
     // A bit for each byte turns the search for word edges into counting zeros.
     let (blocks, rest) = text.as_chunks::<64>();
     let mut last = [b' '; 64];
     last[..rest.len()].copy_from_slice(rest);
-    let mut carry = 0;
+    let (mut carry, mut start) = (0, 0);
     for (index, block) in blocks.iter().chain([&last]).enumerate() {
         let letters = letter_bits(block);
-        let mut edges = letters ^ (letters << 1 | carry);
-        carry = letters >> 63;
-        while edges != 0 {
-            edge(index * 64 + edges.trailing_zeros() as usize);
-            edges &= edges - 1;
+        let after_letters = letters << 1 | carry;
+        let (mut starts, mut ends) = (letters & !after_letters, !letters & after_letters);
+        let next = |bits: &mut u64| {
+            let at = index * 64 + bits.trailing_zeros() as usize;
+            *bits &= bits.wrapping_sub(1);
+            at
+        };
+        if carry == 0 {
+            start = next(&mut starts);
         }
+        words.extend((0..ends.count_ones()).map(|_| {
+            let (start, end) = (std::mem::replace(&mut start, next(&mut starts)), next(&mut ends));
+            Word { key: key_at(text, start, end), start: start as u32, end: end as u32 }
+        }));
+        carry = letters >> 63;
+    }
+}
+
+#[inline]
+fn key_at(text: &[u8], start: usize, end: usize) -> Key {
+    match text[start..].first_chunk() {
+        Some(&bytes) if end - start <= 16 => Key::of_short(u128::from_le_bytes(bytes) & MASKS[end - start]),
+        _ => key_of(&text[start..end]),
+    }
+}
+
+/// For each length, the bits of so many bytes.
+const MASKS: [u128; 17] = {
+    let (mut masks, mut length) = ([0; 17], 1);
+    while length <= 16 {
+        masks[length] = u128::MAX >> (128 - 8 * length);
+        length += 1;
+    }
+    masks
+};
+
+pub fn key_of(word: &[u8]) -> Key {
+    if word.len() <= 16 { Key::of_short(first_sixteen(word)) } else { Key::of(word) }
+}
+
+/// Up to 16 bytes as a little-endian number. Two overlapping loads are quicker than a copy.
+#[inline]
+pub fn first_sixteen(bytes: &[u8]) -> u128 {
+    let length = bytes.len();
+    if let Some(&all) = bytes.first_chunk() {
+        u128::from_le_bytes(all)
+    } else if let Some((&low, &high)) = bytes.first_chunk().zip(bytes.last_chunk()) {
+        u128::from(u64::from_le_bytes(low)) | u128::from(u64::from_le_bytes(high)) << (8 * (length - 8))
+    } else if let Some((&low, &high)) = bytes.first_chunk().zip(bytes.last_chunk()) {
+        (u64::from(u32::from_le_bytes(low)) | u64::from(u32::from_le_bytes(high)) << (8 * (length - 4))).into()
+    } else {
+        bytes.iter().rev().fold(0u32, |number, &byte| number << 8 | u32::from(byte)).into()
     }
 }
 
@@ -74,6 +113,7 @@ mod tests {
             split(text.as_bytes(), &mut words);
             let found: Vec<_> = words.iter().map(|word| &text[word.span()]).collect();
             assert_eq!(found, ["it", "s", "é4", &"x".repeat(64)]);
+            assert!(words.iter().all(|word| word.key == key_of(text[word.span()].as_bytes())));
         }
     }
 

@@ -23,7 +23,9 @@ const FARTHEST_MATCH: usize = 64;
 const MOST_MARKUP: usize = 600;
 
 pub fn read(html: &str, content: &mut Content) {
-    let mut page = Page { content, sheet: style_sheet(html), open: Vec::new() };
+    let mut page = Page { content, sheet: style_sheet(html), open: Vec::with_capacity(16) };
+    page.content.markup.reserve(MOST_MARKUP);
+    page.content.text.reserve(html.len().min(1 << 16));
     let mut tokens = Tokens::new(html);
     while let Some(token) = tokens.next_token() {
         match token {
@@ -168,12 +170,12 @@ impl Page<'_> {
         if role == Role::Unshown {
             style.display = Display::None;
         }
-        let tag_key = Key::of(tag.as_bytes());
+        let tag_key = tag.key();
         self.note(|| tag_key);
         // Backwards, so that the first of a repeated attribute wins.
         for Attribute { name, value } in attributes.iter().rev() {
             let name = Name::new(name);
-            self.note(|| tag_key.then(Key::of(name.as_bytes())));
+            self.note(|| tag_key.then(name.key()));
             match (name.as_bytes(), tag.as_bytes()) {
                 (b"style", _) => inline = value,
                 (b"class", _) => element.classes = value,
@@ -193,7 +195,7 @@ impl Page<'_> {
                 (b"bgcolor", _) => style.set_paper(Colour::parse(value)),
                 _ => {}
             }
-            self.note(|| Key::of(name.as_bytes()).then(Key::of(Name::new(value).as_bytes())));
+            self.note(|| name.key().then(Name::new(value).key()));
         }
         if attributes.iter().any(|a| a.name.eq_ignore_ascii_case("background") && !a.value.is_empty()) {
             style.set_paper(Colour::Unknown);

@@ -98,13 +98,21 @@ impl Style {
     /// Applies the declarations of one importance. Returns whether any of the other was seen.
     pub fn declare(&mut self, declarations: &str, important: bool) -> bool {
         let mut skipped = false;
-        for (property, value) in declarations.split(';').filter_map(|declaration| declaration.split_once(':'))
-        {
-            let plain = value.split('!').next().unwrap_or(value);
-            if (plain.len() < value.len()) == important {
-                self.set(Name::new(property.trim_ascii()), plain.trim_ascii());
-            } else {
-                skipped = true;
+        let (mut start, mut colon, mut bang) = (0, None, None);
+        let marks = memchr::memchr3_iter(b';', b':', b'!', declarations.as_bytes());
+        for at in marks.chain([declarations.len()]) {
+            match (declarations.as_bytes().get(at), colon) {
+                (Some(b':'), _) => colon = colon.or(Some(at)),
+                (Some(b'!'), _) => bang = bang.or(colon.map(|_| at)),
+                (_, found) => {
+                    if let Some(colon) = found.filter(|_| bang.is_some() == important) {
+                        let (property, value) = (&declarations[start..colon], &declarations[colon + 1..bang.unwrap_or(at)]);
+                        self.set(Name::new(property.trim_ascii()), value.trim_ascii());
+                    } else {
+                        skipped |= found.is_some();
+                    }
+                    (start, colon, bang) = (at + 1, None, None);
+                }
             }
         }
         skipped

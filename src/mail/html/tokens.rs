@@ -1,6 +1,8 @@
 //! Cuts HTML into text and tags, borrowing from the input. It follows the HTML standard's tokenizer
 //! wherever that decides what a reader sees.
 
+use crate::sketch::hash::Key;
+use crate::text::words::first_sixteen;
 use memchr::{memchr, memmem};
 
 #[derive(Debug, PartialEq)]
@@ -141,11 +143,17 @@ pub struct Name {
 impl Name {
     #[inline]
     pub fn new(name: &str) -> Self {
-        let mut bytes = [0; 16];
-        let length = name.len().min(16);
-        bytes[..length].copy_from_slice(&name.as_bytes()[..length]);
-        bytes.make_ascii_lowercase();
-        Self { bytes, length: length as u8 }
+        const EACH: u128 = u128::MAX / 0xff;
+        let bytes = first_sixteen(name.as_bytes());
+        // The top bit of each byte from A to Z, moved down to where it makes lower case.
+        let low = bytes & (0x7f * EACH);
+        let capitals = (low + 0x3f * EACH) & !(low + 0x25 * EACH) & !bytes & (0x80 * EACH);
+        Self { bytes: (bytes | capitals >> 2).to_le_bytes(), length: name.len().min(16) as u8 }
+    }
+
+    #[inline]
+    pub fn key(&self) -> Key {
+        Key::of_short(u128::from_le_bytes(self.bytes))
     }
 
     #[inline]
