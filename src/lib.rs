@@ -25,7 +25,7 @@
 //! # }
 //! ```
 
-#![warn(missing_docs)]
+#![cfg_attr(not(feature = "internals"), warn(missing_docs))]
 
 mod cli;
 mod error;

@@ -119,7 +119,8 @@ fn parse() -> Result<Cli, clap::Error> {
         };
         let mut command = Cli::command();
         command.build();
-        let command = command.mut_args(ignore_empty).mut_subcommands(|command| command.mut_args(ignore_empty));
+        let command =
+            command.mut_args(ignore_empty).mut_subcommands(|command| command.mut_args(ignore_empty));
         Cli::from_arg_matches(&command.try_get_matches()?)
     })
 }

@@ -34,7 +34,7 @@ impl<'a> Axis<'a> {
     }
 
     fn place(self, value: f64, start: f64, end: f64) -> f64 {
-        let scale = |value: f64| if self.is_log { value.ln() } else { value };
+        let scale = |value: f64| if self.is_log { libm::log(value) } else { value };
         let share = (scale(value.max(self.from).min(self.to)) - scale(self.from))
             / (scale(self.to) - scale(self.from));
         start + share * (end - start)
@@ -44,7 +44,7 @@ impl<'a> Axis<'a> {
         let candidates: Vec<f64> = if self.is_log {
             (-9..=9).map(|power| 10f64.powi(power)).collect()
         } else {
-            let unit = 10f64.powf(((self.to - self.from) / 8.0).log10().floor());
+            let unit = libm::exp10(libm::log10((self.to - self.from) / 8.0).floor());
             let step = [1.0, 2.0, 5.0]
                 .map(|n| n * unit)
                 .into_iter()

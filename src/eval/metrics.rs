@@ -31,7 +31,7 @@ impl Scores {
     }
 
     /// 1 − AUC: the chance that a ham scores above a spam. A tie counts half.
-    fn ranking_error(&self) -> f64 {
+    pub fn ranking_error(&self) -> f64 {
         let not_above =
             |&spam: &f64| self.ham.partition_point(|&h| h < spam) + self.ham.partition_point(|&h| h <= spam);
         let pairs = 2 * self.spam.len() * self.ham.len();

@@ -3,9 +3,15 @@
 use crate::sketch::hash::Key;
 use bincode::{Decode, Encode};
 
-/// The weights of one group. A cell is 16 bits, so no look-up needs a bounds check.
-pub const CELLS: usize = 1 << 16;
-pub const GROUPS: usize = Group::ALL.len();
+pub const CELLS: usize = 1 << 19;
+/// The groups that come from the text share the first so many cells, and the others share the rest.
+pub const TEXT_CELLS: usize = CELLS / 8 * 5;
+pub const GROUPS: usize = 6;
+/// More than the limits in `signals` let any group have.
+const LARGEST_GROUP: usize = 1 << 13;
+const SEEN: usize = 1 << 17;
+/// The bytes of such a group, and one more, because cells are written four bytes at a time.
+const ROOM: usize = 3 * LARGEST_GROUP + 1;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Group {
@@ -18,27 +24,37 @@ pub enum Group {
     Structure,
 }
 
+/// A little-endian index into the weights, so that stored examples are read in place.
+pub type Cell = [u8; 3];
+
+#[inline]
+fn cell_at(index: usize) -> Cell {
+    let [a, b, c, ..] = index.to_le_bytes();
+    [a, b, c]
+}
+
+#[inline]
+pub fn index(&[a, b, c]: &Cell) -> usize {
+    (usize::from(u16::from_le_bytes([a, b])) | usize::from(c) << 16) % CELLS
+}
+
 impl Group {
-    pub const ALL: [Self; 6] =
-        [Self::Words, Self::TextGrams, Self::Subject, Self::HeaderWords, Self::HeaderGrams, Self::Structure];
-}
+    #[inline]
+    fn place(self, feature: u32) -> usize {
+        let is_text = matches!(self, Self::Words | Self::TextGrams | Self::Subject);
+        let (start, length) = if is_text { (0, TEXT_CELLS) } else { (TEXT_CELLS, CELLS - TEXT_CELLS) };
+        // Each group has its own multiplier, so a feature has a weight of its own in each.
+        let hash = u64::from(feature).wrapping_mul(Key(self as u64).derive(0) | 1) >> 32;
+        start + ((hash * length as u64) >> 32) as usize
+    }
 
-/// A little-endian index into a group's weights, so that stored examples are read in place.
-pub type Cell = [u8; 2];
+    pub fn cell_of(self, key: Key) -> Cell {
+        cell_at(self.place(key.high()))
+    }
 
-#[inline]
-pub fn cell_of(key: Key) -> Cell {
-    ((key.0 >> 48) as u16).to_le_bytes()
-}
-
-#[inline]
-pub fn cell_of_gram(gram: &[u8; 4]) -> Cell {
-    cell_of(Key(u64::from(u32::from_le_bytes(*gram)).wrapping_mul(0xd6e8_feb8_6659_fd93)))
-}
-
-#[inline]
-pub fn index(cell: &Cell) -> usize {
-    u16::from_le_bytes(*cell).into()
+    pub fn cell_of_gram(self, gram: &[u8; 4]) -> Cell {
+        cell_at(self.place(u32::from_le_bytes(*gram)))
+    }
 }
 
 /// The stored form: the length of each group, and then the cells of each in order of first appearance.
@@ -52,53 +68,67 @@ pub struct Example<'a>(pub [&'a [Cell]; GROUPS]);
 impl<'a> Example<'a> {
     /// Bytes that are cut short give short groups.
     pub fn read(bytes: &'a [u8]) -> Self {
-        let Some((lengths, mut cells)) = bytes.as_chunks::<2>().0.split_first_chunk::<GROUPS>() else {
+        let Some((lengths, mut cells)) = bytes.as_chunks::<3>().0.split_first_chunk::<GROUPS>() else {
             return Self::default();
         };
         Self(lengths.map(|length| cells.split_off(..index(&length).min(cells.len())).unwrap_or_default()))
     }
 }
 
-/// More than the limits in `signals` let any group have.
-const LARGEST_GROUP: usize = 1 << 13;
-
 /// Builds `Features` a group at a time, dropping repeats without sorting.
-pub struct Builder {
-    cells: Vec<Cell>,
-    /// The present group, and how much of it is used.
-    group: [Cell; LARGEST_GROUP],
+pub struct Builder<'a> {
+    /// The stored form, with room for one more group after `end`.
+    bytes: &'a mut Vec<u8>,
+    end: usize,
+    group: Group,
     count: usize,
-    /// A bit for each cell of the present group.
-    seen: [u32; CELLS / 32],
+    /// Small enough for the fastest cache, at the price of taking about one feature in 100 for a repeat.
+    seen: [u32; SEEN / 32],
+    /// Four bytes for each cell, which the caller is about to read.
+    ahead: &'a [[u8; 4]],
 }
 
-impl Builder {
+impl<'a> Builder<'a> {
+    /// `scratch` is memory to work in, which may have served another message.
     #[inline]
-    pub fn new(capacity: usize) -> Self {
-        let mut cells = Vec::with_capacity(GROUPS + capacity);
-        cells.resize(GROUPS, [0; 2]);
-        Self { cells, group: [[0; 2]; LARGEST_GROUP], count: 0, seen: [0; CELLS / 32] }
+    pub fn new(scratch: &'a mut Vec<u8>, ahead: &'a [[u8; 4]]) -> Self {
+        Self { bytes: scratch, end: 3 * GROUPS, group: Group::Words, count: 0, seen: [0; SEEN / 32], ahead }
+    }
+
+    /// All groups must be built, in their order.
+    pub fn group(&mut self, group: Group, fill: impl FnOnce(&mut Self)) {
+        self.bytes.resize(self.bytes.len().max(self.end + ROOM), 0);
+        if group == Group::HeaderWords {
+            self.seen.fill(0);
+        }
+        self.group = group;
+        fill(self);
+        self.bytes[3 * group as usize..][..3].copy_from_slice(&cell_at(self.count));
+        self.end += 3 * std::mem::take(&mut self.count);
     }
 
     #[inline]
-    fn extend(&mut self, new: impl Iterator<Item = Cell>) {
-        let mut count = self.count;
-        for cell in new {
-            let (word, bit) = (&mut self.seen[index(&cell) / 32], index(&cell) % 32);
+    fn extend(&mut self, features: impl Iterator<Item = u32>) {
+        let Some(room) = self.bytes[self.end..].first_chunk_mut::<ROOM>() else { return };
+        let (group, mut count) = (self.group, self.count);
+        let ahead = if self.ahead.is_empty() { None } else { Some(self.ahead.as_ptr()) };
+        for place in features.map(|feature| group.place(feature)) {
+            ahead.inspect(|table| prefetch(table.wrapping_add(place)));
+            let (word, bit) = (&mut self.seen[place % SEEN / 32], place % 32);
             // No branch: repeats come too irregularly to predict.
-            self.group[count % LARGEST_GROUP] = cell;
-            count += (!*word >> bit & 1) as usize;
-            *word |= 1 << bit;
+            room[3 * (count % LARGEST_GROUP)..][..4].copy_from_slice(&(place as u32).to_le_bytes());
+            let marked = *word | 1 << bit;
+            count += usize::from(std::mem::replace(word, marked) != marked);
         }
         self.count = count.min(LARGEST_GROUP);
     }
 
     pub fn keys(&mut self, keys: impl Iterator<Item = Key>) {
-        self.extend(keys.map(cell_of));
+        self.extend(keys.map(Key::high));
     }
 
     pub fn grams(&mut self, bytes: &[u8]) {
-        self.extend(bytes.array_windows().map(cell_of_gram));
+        self.extend(bytes.array_windows().map(|gram| u32::from_le_bytes(*gram)));
     }
 
     /// The cells of the present group so far.
@@ -106,14 +136,17 @@ impl Builder {
         self.count
     }
 
-    /// Groups must be ended in the order of `Group::ALL`.
-    pub fn end(&mut self, group: Group) {
-        self.cells[group as usize] = (self.count as u16).to_le_bytes();
-        self.cells.extend_from_slice(&self.group[..std::mem::take(&mut self.count)]);
-        self.seen.fill(0);
+    pub fn finish(&self) -> Features {
+        Features(self.bytes.get(..self.end).unwrap_or_default().to_vec())
     }
+}
 
-    pub fn finish(self) -> Features {
-        Features(self.cells.into_flattened())
+/// Starts a read early, so that waiting for memory overlaps with hashing.
+#[inline]
+fn prefetch(_address: *const [u8; 4]) {
+    // SAFETY: every x86-64 processor has SSE, and a prefetch never faults, whatever the address.
+    #[cfg(target_arch = "x86_64")]
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(_address.cast());
     }
 }

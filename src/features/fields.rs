@@ -10,7 +10,8 @@ const LONGEST_VALUE: usize = 200;
 const LONGEST_NAME: usize = 64;
 
 /// A field whose name holds one of these is left out.
-const PARTS: [&[u8; 4]; 9] = [b"date", b"time", b"spam", b"stat", b"junk", b"viru", b"scan", b"scor", b"labe"];
+const PARTS: [&[u8; 4]; 9] =
+    [b"date", b"time", b"spam", b"stat", b"junk", b"viru", b"scan", b"scor", b"labe"];
 /// So is one whose name is `x-` and then one of these.
 #[rustfmt::skip]
 const VENDORS: &[&str] = &[
@@ -27,8 +28,11 @@ fn is_left_out(name: &[u8]) -> bool {
         b"subject" | b"lines" | b"content-length" | b"expires" | b"expiry" | b"xref" => true,
         _ => {
             let vendor = name.strip_prefix(b"x-").unwrap_or_default();
-            let is_vendor = |known: &&str| known.as_bytes().first() == vendor.first() && vendor.starts_with(known.as_bytes());
-            name.array_windows().any(|four| PARTS.contains(&four)) || (!vendor.is_empty() && VENDORS.iter().any(is_vendor))
+            let is_vendor = |known: &&str| {
+                known.as_bytes().first() == vendor.first() && vendor.starts_with(known.as_bytes())
+            };
+            name.array_windows().any(|four| PARTS.contains(&four))
+                || (!vendor.is_empty() && VENDORS.iter().any(is_vendor))
         }
     }
 }

@@ -26,8 +26,11 @@ impl MessageId {
     pub fn of(reading: &Reading) -> Self {
         let (message, mut bytes) = (&reading.message, Vec::with_capacity(512));
         for name in ["message-id", "date", "to"] {
-            let value = message.header.raw(name).unwrap_or_default().iter().take(200 * 4);
-            bytes.extend(value.filter(|byte| !byte.is_ascii_whitespace()).take(200));
+            let (value, end) = (message.header.raw(name).unwrap_or_default(), bytes.len() + 200);
+            value[..value.len().min(400)]
+                .split(u8::is_ascii_whitespace)
+                .for_each(|word| bytes.extend_from_slice(word));
+            bytes.truncate(end);
             bytes.push(b'\n');
         }
         bytes.extend_from_slice(message.sender.as_ref().map_or("", Address::as_str).as_bytes());
@@ -123,8 +126,7 @@ impl Sampler {
         shingles.sort_unstable();
         shingles.dedup();
         shingles.shrink_to_fit();
-        let mut features = if is_paper { Features::default() } else { Signals::of(reading).features };
-        features.0.shrink_to_fit();
+        let features = if is_paper { Features::default() } else { Signals::of(reading).features };
         let sender = reading.message.sender.as_ref().map(sender_key);
         Sample { id: MessageId::of(reading), sender, signature, shingles, features }
     }

@@ -1,6 +1,6 @@
 //! Which features a message has. Changing them voids the examples and weights of every stored model.
 
-use super::cells::{Builder, Cell, Features, Group, cell_of, cell_of_gram};
+use super::cells::{Builder, Cell, Features, Group};
 use super::reading::Reading;
 use super::{fields, hosts};
 use crate::sketch::hash::Key;
@@ -8,7 +8,7 @@ use crate::text::words;
 
 const MOST_WORDS: usize = 1000;
 const MOST_TEXT: usize = 4000;
-const MOST_HEADER: usize = 1500;
+const MOST_HEADER: usize = 1200;
 const MOST_HOSTS: usize = 40;
 /// The openings of the text, in bytes, that are also scored on their own.
 pub const OPENINGS: [usize; 3] = [150, 450, 1350];
@@ -41,64 +41,75 @@ impl Trait {
     }
 }
 
+thread_local! {
+    static SCRATCH: std::cell::Cell<Vec<u8>> = const { std::cell::Cell::new(Vec::new()) };
+}
+
 impl Signals {
     pub fn of(reading: &Reading) -> Self {
-        let (subject, text) = (&reading.subject, &reading.text);
+        Self::to_weigh(reading, &[])
+    }
+
+    /// The same, while the cache fetches the message's weights.
+    pub fn to_weigh(reading: &Reading, weights: &[[u8; 4]]) -> Self {
+        let (subject, text, mut scratch) = (&reading.subject, &reading.text, SCRATCH.take());
+        let mut builder = Builder::new(&mut scratch, weights);
         let bytes = &text.bytes[..text.bytes.len().min(MOST_TEXT)];
         let words = &text.words[..text.words.len().min(MOST_WORDS)];
-        let mut builder = Builder::new(words.len() + bytes.len() + MOST_HEADER + 1000);
         let mut openings = [Opening::default(); OPENINGS.len()];
-
-        builder.keys(subject.words.iter().map(|word| word.key));
-        let mut done = 0;
-        for (opening, length) in openings.iter_mut().zip(OPENINGS) {
-            let end = words.partition_point(|word| word.span().end <= length);
-            builder.keys(words[done..end].iter().map(|word| word.key));
-            (opening.words, done) = (builder.count(), end);
-        }
-        builder.keys(words[done..].iter().map(|word| word.key));
-        builder.end(Group::Words);
-
-        builder.grams(&subject.bytes);
-        let mut done = 0;
-        for (opening, length) in openings.iter_mut().zip(OPENINGS) {
-            let end = length.min(bytes.len());
-            builder.grams(&bytes[done..end]);
-            (opening.grams, done) = (builder.count(), end.saturating_sub(3));
-        }
-        builder.grams(&bytes[done..]);
-        builder.end(Group::TextGrams);
-
-        builder.keys(subject.words.iter().map(|word| word.key));
-        builder.grams(&subject.bytes);
-        builder.end(Group::Subject);
-
-        header(reading, &mut builder);
-        structure(reading, &mut builder);
-        Self { features: builder.finish(), openings }
+        builder.group(Group::Words, |builder| {
+            builder.keys(subject.words.iter().map(|word| word.key));
+            let mut done = 0;
+            for (opening, length) in openings.iter_mut().zip(OPENINGS) {
+                let end = words.partition_point(|word| word.span().end <= length);
+                builder.keys(words[done..end].iter().map(|word| word.key));
+                (opening.words, done) = (builder.count(), end);
+            }
+            builder.keys(words[done..].iter().map(|word| word.key));
+        });
+        builder.group(Group::TextGrams, |builder| {
+            builder.grams(&subject.bytes);
+            let mut done = 0;
+            for (opening, length) in openings.iter_mut().zip(OPENINGS) {
+                let end = length.min(bytes.len());
+                builder.grams(&bytes[done..end]);
+                (opening.grams, done) = (builder.count(), end.saturating_sub(3));
+            }
+            builder.grams(&bytes[done..]);
+        });
+        builder.group(Group::Subject, |builder| {
+            builder.keys(subject.words.iter().map(|word| word.key));
+            builder.grams(&subject.bytes);
+        });
+        let mut lines = Vec::with_capacity(MOST_HEADER + 300);
+        builder.group(Group::HeaderWords, |builder| header_words(reading, builder, &mut lines));
+        builder.group(Group::HeaderGrams, |builder| builder.grams(&lines));
+        builder.group(Group::Structure, |builder| structure(reading, builder));
+        let features = builder.finish();
+        SCRATCH.set(scratch);
+        Self { features, openings }
     }
 }
 
-fn header(reading: &Reading, builder: &mut Builder) {
-    let (mut lines, mut lower, mut found) = (Vec::with_capacity(MOST_HEADER + 300), Vec::new(), Vec::new());
-    let mut previous = Key(0);
+/// Also collects the first of the lines that it reads.
+fn header_words(reading: &Reading, builder: &mut Builder, lines: &mut Vec<u8>) {
+    let (mut lower, mut found, mut previous) = (Vec::with_capacity(256), Vec::with_capacity(128), Key(0));
     fields::for_each(&reading.message.header, |name, line| {
         let (written, value) = line.split_at(name.len());
-        let field = Key::of(name);
-        // Programs differ in how they spell and order their fields.
-        builder.keys([Key::of(written), previous.then(field)].into_iter());
-        previous = field;
+        let field = words::key_of(name);
         lower.clear();
         lower.extend(value.iter().map(u8::to_ascii_lowercase));
+        // The padding lets the last word be hashed as quickly as the others.
+        lower.extend([b' '; 16]);
         words::split(&lower, &mut found);
+        // Programs differ in how they spell and order their fields.
+        builder.keys([words::key_of(written), previous.then(field)].into_iter());
         builder.keys(found.iter().map(|word| field.then(word.key)));
+        previous = field;
         if lines.len() < MOST_HEADER {
             lines.extend_from_slice(line);
         }
     });
-    builder.end(Group::HeaderWords);
-    builder.grams(&lines);
-    builder.end(Group::HeaderGrams);
 }
 
 fn structure(reading: &Reading, builder: &mut Builder) {
@@ -118,7 +129,6 @@ fn structure(reading: &Reading, builder: &mut Builder) {
     }
     builder.keys(keys.into_iter());
     builder.keys(content.markup.iter().copied());
-    builder.end(Group::Structure);
 }
 
 fn host_keys(host: &str) -> impl Iterator<Item = Key> {
@@ -140,17 +150,18 @@ pub fn clues(reading: &Reading) -> Vec<Clue> {
         for word in folded.words.iter().take(MOST_WORDS).filter(|word| seen.insert(word.key)) {
             let around = word.span().start.saturating_sub(1)..(word.span().end + 1).min(folded.bytes.len());
             let read = folded.bytes.get(around.start..around.end.min(MOST_TEXT)).unwrap_or_default();
-            let mut cells = vec![(Group::Words, cell_of(word.key))];
-            cells.extend(read.array_windows().map(|gram| (Group::TextGrams, cell_of_gram(gram))));
-            if is_subject {
-                cells.extend(cells.clone().into_iter().map(|(_, cell)| (Group::Subject, cell)));
+            let mut cells = Vec::new();
+            let groups = [[Group::Words, Group::TextGrams], [Group::Subject; 2]];
+            for [of_words, of_grams] in groups.into_iter().take(if is_subject { 2 } else { 1 }) {
+                cells.push((of_words, of_words.cell_of(word.key)));
+                cells.extend(read.array_windows().map(|gram| (of_grams, of_grams.cell_of_gram(gram))));
             }
             let text = String::from_utf8_lossy(&folded.bytes[word.span()]).into_owned();
             clues.push(Clue { text, is_link: false, cells });
         }
     }
     clues.extend(reading.hosts.iter().take(MOST_HOSTS).map(|host| {
-        let cells = host_keys(host).map(|key| (Group::Structure, cell_of(key))).collect();
+        let cells = host_keys(host).map(|key| (Group::Structure, Group::Structure.cell_of(key))).collect();
         Clue { text: host.clone(), is_link: true, cells }
     }));
     clues

@@ -61,8 +61,10 @@ impl Evidence {
         let known =
             if preset == Preset::Paper { None } else { view.label_of(MessageId::of(reading))?.cloned() };
 
-        let signals = LazyCell::new(|| Signals::of(reading));
-        let opinion = teaching::weights(view.tables, ClassId::SPAM)?.map(|weights| Opinion {
+        let weights = teaching::weights(view.tables, ClassId::SPAM)?;
+        let signals =
+            LazyCell::new(|| Signals::to_weigh(reading, weights.map_or(&[], |weights| weights.cells)));
+        let opinion = weights.map(|weights| Opinion {
             margin: weights.margin_despite_padding(&signals).into(),
             hard_ham: weights.hard_outsider.into(),
             experience: Experience::of(&view.state),

@@ -66,7 +66,9 @@ fn discounted(view: &View, ham: &Index, signature: &Signature, stored: &[u8]) ->
         && let Some((place, (&value, _))) = agreeing.next()
     {
         asked += 1;
-        found += usize::from(view.sampler.hasher.element_behind(place, value).is_some_and(|shingle| ham.holds(shingle)));
+        found += usize::from(
+            view.sampler.hasher.element_behind(place, value).is_some_and(|shingle| ham.holds(shingle)),
+        );
     }
     let (agreeing, length) = ((asked + agreeing.count()) as f64, signature.0.len() as f64);
     let shared = agreeing * found as f64 / asked.max(1) as f64;

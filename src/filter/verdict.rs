@@ -168,7 +168,8 @@ fn without_learner(evidence: &Evidence) -> Points {
 }
 
 fn with_learner(evidence: &Evidence, opinion: Opinion) -> Points {
-    let needed = (opinion.hard_ham + CLEARANCE).clamp(SPAM_MARGIN.0, SPAM_MARGIN.1) + CAUTION / f64::from(opinion.experience.ham.max(1)).sqrt();
+    let needed = (opinion.hard_ham + CLEARANCE).clamp(SPAM_MARGIN.0, SPAM_MARGIN.1)
+        + CAUTION / f64::from(opinion.experience.ham.max(1)).sqrt();
     let hit = |fired: bool| if fired { BOUNDED_HIT } else { 0.0 };
     Points {
         blacklist: hit(evidence.is_blacklisted()),

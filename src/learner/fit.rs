@@ -1,7 +1,7 @@
 //! Fits weights by dual coordinate descent on the squared hinge loss (Hsieh et al., 2008).
 
 use super::{group_factor, weights};
-use crate::features::cells::{CELLS, Cell, Example, GROUPS, index};
+use crate::features::cells::{CELLS, Cell, Example, GROUPS, TEXT_CELLS, index};
 use crate::sketch::hash::{Key, shuffle};
 
 /// The price of an error against the length of the weights.
@@ -12,8 +12,10 @@ const FULL_PASSES: [u64; 4] = [0, 1, 4, 8];
 const SMOOTHING: f32 = 0.5;
 /// The scale of a feature that both classes have equally, or that neither has.
 const LEAST_SCALE: f32 = 0.25;
-/// The weights start from, and are pulled towards, this much of naive Bayes.
-const PRIOR: f32 = 0.012;
+/// The weights start from, and are pulled towards, this much of naive Bayes. Fields of a header repeat
+/// each other, which naive Bayes overcounts, so they get less.
+const TEXT_PRIOR: f32 = 0.025;
+const OTHER_PRIOR: f32 = 0.012;
 const BIAS_ENERGY: f32 = 0.3;
 
 #[derive(Clone, Copy)]
@@ -37,30 +39,30 @@ struct Row<'a> {
 /// The stored form of the weights that tell members from the rest.
 pub fn fit(examples: &[Labelled]) -> Vec<u8> {
     let mut cells = starting_point(examples);
-    let tables = cells.as_chunks_mut::<CELLS>().0;
-    let mut rows: Vec<Row> = examples.iter().map(|labelled| Row::new(labelled, tables)).collect();
+    let table = &mut cells.as_chunks_mut::<CELLS>().0[0];
+    let mut rows: Vec<Row> = examples.iter().map(|labelled| Row::new(labelled, table)).collect();
     let (mut bias, diagonal) = (0.0, 0.5 / COST);
     for pass in 0..PASSES {
         shuffle(&mut rows, Key(pass));
         for row in rows.iter_mut().filter(|row| !row.is_settled || FULL_PASSES.contains(&pass)) {
-            let gradient = row.sign * (row.dot(tables) + bias) - 1.0 + diagonal * row.dual;
+            let gradient = row.sign * (row.dot(table) + bias) - 1.0 + diagonal * row.dual;
             let dual = (row.dual - gradient / (row.squared_length + BIAS_ENERGY + diagonal)).max(0.0);
             let step = (dual - row.dual) * row.sign;
             (row.dual, row.is_settled) = (dual, dual == 0.0 && gradient > 0.1);
             if step != 0.0 {
                 bias += step * BIAS_ENERGY;
-                row.add_to(tables, step);
+                row.add_to(table, step);
             }
         }
     }
-    let hard_outsider = hard_outsider(&rows, tables) + bias;
+    let hard_outsider = hard_outsider(&rows, table) + bias;
     weights::to_stored(&cells, bias, hard_outsider)
 }
 
 /// The margin, before the bias, that 1% of outsiders would pass if each had been left out of the fit.
 /// Taking an example's own step back out of the weights estimates that (Jaakkola and Haussler, 1999).
-fn hard_outsider(rows: &[Row], tables: &[Table]) -> f32 {
-    let left_out = |row: &Row| row.dot(tables) + row.dual * (row.squared_length + BIAS_ENERGY);
+fn hard_outsider(rows: &[Row], table: &Table) -> f32 {
+    let left_out = |row: &Row| row.dot(table) + row.dual * (row.squared_length + BIAS_ENERGY);
     let mut margins: Vec<_> = rows.iter().filter(|row| row.sign < 0.0).map(left_out).collect();
     margins.sort_by(|a, b| b.total_cmp(a));
     margins.get(margins.len() / 100).copied().unwrap_or(0.0)
@@ -68,24 +70,22 @@ fn hard_outsider(rows: &[Row], tables: &[Table]) -> f32 {
 
 /// The naive Bayes weight and the squared scale of every cell.
 fn starting_point(examples: &[Labelled]) -> Vec<[f32; 2]> {
-    let (mut cells, mut totals) = (vec![[0.0; 2]; GROUPS * CELLS], [0.0f32; 2]);
+    let (mut cells, mut totals) = (vec![[0.0; 2]; CELLS], [0.0f32; 2]);
     for labelled in examples {
         let class = usize::from(labelled.is_member);
         totals[class] += 1.0;
-        for (table, members) in cells.as_chunks_mut::<CELLS>().0.iter_mut().zip(labelled.example.0) {
-            members.iter().for_each(|cell| table[index(cell)][class] += 1.0);
-        }
+        labelled.example.0.into_iter().flatten().for_each(|cell| cells[index(cell)][class] += 1.0);
     }
     // Counts are brought to classes of equal size.
     let balance = totals.map(|total| (totals[0] + totals[1]) / 2.0 / total.max(1.0));
     let logs = balance.map(|balance| {
         (0..=examples.len()).map(|count| libm::logf(count as f32 * balance + SMOOTHING)).collect::<Vec<_>>()
     });
-    for cell in &mut cells {
+    for (place, cell) in cells.iter_mut().enumerate() {
         let log = |class: usize| logs[class][(cell[class] as usize).min(examples.len())];
         let ratio = log(1) - log(0);
         let scale = ratio.abs() + LEAST_SCALE;
-        *cell = [PRIOR * ratio, scale * scale];
+        *cell = [ratio * if place < TEXT_CELLS { TEXT_PRIOR } else { OTHER_PRIOR }, scale * scale];
     }
     cells
 }
@@ -102,11 +102,11 @@ fn sum<const FIELD: usize>(table: &Table, members: &[Cell]) -> f32 {
 }
 
 impl<'a> Row<'a> {
-    fn new(labelled: &Labelled<'a>, tables: &[Table]) -> Self {
+    fn new(labelled: &Labelled<'a>, table: &Table) -> Self {
         let Labelled { example, is_member } = *labelled;
         let mut squared_length = 0.0;
         let factors = std::array::from_fn(|group| {
-            let energy = sum::<1>(&tables[group], example.0[group]);
+            let energy = sum::<1>(table, example.0[group]);
             let factor = group_factor(group, energy);
             squared_length += factor * factor * energy;
             factor
@@ -121,12 +121,12 @@ impl<'a> Row<'a> {
         }
     }
 
-    fn dot(&self, tables: &[Table]) -> f32 {
-        (0..GROUPS).map(|group| self.factors[group] * sum::<0>(&tables[group], self.example.0[group])).sum()
+    fn dot(&self, table: &Table) -> f32 {
+        (0..GROUPS).map(|group| self.factors[group] * sum::<0>(table, self.example.0[group])).sum()
     }
 
-    fn add_to(&self, tables: &mut [Table], step: f32) {
-        for ((table, members), factor) in tables.iter_mut().zip(self.example.0).zip(self.factors) {
+    fn add_to(&self, table: &mut Table, step: f32) {
+        for (members, factor) in self.example.0.into_iter().zip(self.factors) {
             for cell in members {
                 let [weight, energy] = &mut table[index(cell)];
                 *weight += step * factor * *energy;
@@ -143,10 +143,10 @@ mod tests {
 
     /// Twenty features from a class's own hundred, and twenty from a hundred that all share.
     fn features(class: u64, seed: u64) -> Features {
-        let mut builder = Builder::new(0);
+        let mut scratch = Vec::new();
+        let mut builder = Builder::new(&mut scratch, &[]);
         let pick = |n: u32| Key(seed).derive(n) % 100 + if n < 20 { 100 * class } else { 1000 };
-        builder.keys((0..40).map(|n| Key::of(&pick(n).to_le_bytes())));
-        Group::ALL.into_iter().for_each(|group| builder.end(group));
+        builder.group(Group::Words, |builder| builder.keys((0..40).map(|n| Key::of(&pick(n).to_le_bytes()))));
         builder.finish()
     }
 

@@ -9,8 +9,8 @@ pub mod weights;
 
 use crate::features::cells::GROUPS;
 
-/// The length of each group's vector, in the order of `Group::ALL`.
-const GROUP_LENGTH: [f32; GROUPS] = [1.2, 1.2, 0.5, 1.3, 1.3, 0.5];
+/// The length of each group's vector, in the order of `Group`.
+const GROUP_LENGTH: [f32; GROUPS] = [1.0, 1.2, 0.5, 1.3, 1.3, 0.5];
 /// Added to a group's squared length, so that a few weak features are not blown up to a strong one.
 const DAMPING: f32 = 10.0;
 

@@ -1,6 +1,6 @@
 //! Fitted weights, read in place, and the small correction that one lesson makes to them.
 //!
-//! Layout, little-endian: for each cell of each group its weight (i16) and squared scale (u16), and
+//! Layout, little-endian: for each cell its weight (i16) and squared scale (u16), and
 //! then the bias and the margin of a hard outsider (f32).
 
 use super::group_factor;
@@ -9,15 +9,16 @@ use crate::features::signals::{Opening, Signals};
 
 const WEIGHT_UNIT: f32 = 1.0 / 1024.0;
 const ENERGY_UNIT: f32 = 1.0 / 512.0;
-const SIZE: usize = GROUPS * CELLS * 4 + 8;
+const SIZE: usize = CELLS * 4 + 8;
 /// An opening must look this much more like spam than the whole text to speak for the message.
 const OPENING_HANDICAP: f32 = 0.45;
 
 type Packed = [u8; 4];
 
+#[inline]
 fn unpack(packed: Packed) -> Sum {
-    let [a, b, c, d] = packed;
-    Sum { weight: i16::from_le_bytes([a, b]).into(), energy: u16::from_le_bytes([c, d]).into() }
+    let both = u32::from_le_bytes(packed);
+    Sum { weight: (both as i16).into(), energy: both >> 16 }
 }
 
 fn pack(weight: f32, energy: f32) -> Packed {
@@ -33,7 +34,7 @@ pub(super) fn to_stored(cells: &[[f32; 2]], bias: f32, hard_outsider: f32) -> Ve
     packed.chain([bias, hard_outsider].map(f32::to_le_bytes)).collect::<Vec<_>>().into_flattened()
 }
 
-/// A group has at most 2¹⁶ cells, so neither sum overflows.
+/// A group has at most 2¹³ cells, so neither sum overflows.
 #[derive(Clone, Copy, Default)]
 struct Sum {
     weight: i32,
@@ -52,7 +53,7 @@ impl Sum {
 
 #[derive(Clone, Copy)]
 pub struct Weights<'a> {
-    groups: &'a [[Packed; CELLS]; GROUPS],
+    pub cells: &'a [Packed; CELLS],
     bias: f32,
     /// The margin that about 1% of unseen outsiders pass.
     pub hard_outsider: f32,
@@ -63,21 +64,20 @@ impl<'a> Weights<'a> {
     pub fn read(bytes: &'a [u8]) -> Option<Self> {
         let (cells, last) = bytes.as_chunks::<4>().0.split_last_chunk().filter(|_| bytes.len() == SIZE)?;
         let [bias, hard_outsider] = last.map(f32::from_le_bytes);
-        let groups = cells.as_chunks().0.try_into().ok()?;
-        (bias + hard_outsider).is_finite().then_some(Self { groups, bias, hard_outsider })
+        let cells = cells.try_into().ok()?;
+        (bias + hard_outsider).is_finite().then_some(Self { cells, bias, hard_outsider })
     }
 
     #[inline]
-    fn add(self, group: usize, cells: &[Cell], start: Sum) -> Sum {
-        let table = &self.groups[group];
-        cells.iter().map(|cell| unpack(table[index(cell)])).fold(start, |sum, cell| Sum {
+    fn add(self, cells: &[Cell], start: Sum) -> Sum {
+        cells.iter().map(|cell| unpack(self.cells[index(cell)])).fold(start, |sum, cell| Sum {
             weight: sum.weight.wrapping_add(cell.weight),
             energy: sum.energy.wrapping_add(cell.energy),
         })
     }
 
     fn sums(self, example: Example) -> [Sum; GROUPS] {
-        std::array::from_fn(|group| self.add(group, example.0[group], Sum::default()))
+        std::array::from_fn(|group| self.add(example.0[group], Sum::default()))
     }
 
     /// Near +1 for a typical member of the class, and −1 for a typical outsider.
@@ -101,8 +101,8 @@ impl<'a> Weights<'a> {
         for (upto, handicap) in
             signals.openings.map(|o| (o, OPENING_HANDICAP)).into_iter().chain([(whole, 0.0)])
         {
-            word_sum = self.add(words, word_cells.get(done.words..upto.words).unwrap_or_default(), word_sum);
-            gram_sum = self.add(grams, gram_cells.get(done.grams..upto.grams).unwrap_or_default(), gram_sum);
+            word_sum = self.add(word_cells.get(done.words..upto.words).unwrap_or_default(), word_sum);
+            gram_sum = self.add(gram_cells.get(done.grams..upto.grams).unwrap_or_default(), gram_sum);
             best = best.max(word_sum.margin(words) + gram_sum.margin(grams) - handicap);
             done = upto;
         }
@@ -114,7 +114,7 @@ impl<'a> Weights<'a> {
         let sums = self.sums(example);
         move |group, cell| {
             let group = group as usize;
-            unpack(self.groups[group][index(cell)]).weight as f32 * WEIGHT_UNIT * sums[group].factor(group)
+            unpack(self.cells[index(cell)]).weight as f32 * WEIGHT_UNIT * sums[group].factor(group)
         }
     }
 
@@ -125,12 +125,12 @@ impl<'a> Weights<'a> {
             sum.factor(group) * sum.factor(group) * sum.energy as f32 * ENERGY_UNIT
         };
         let step =
-            (margin - self.margin(example)) / sums.iter().enumerate().map(length).sum::<f32>().max(1.0);
+            (margin - self.margin(example)) / sums.iter().enumerate().map(length).sum::<f32>().max(0.1);
         let mut cells = Vec::with_capacity(SIZE / 4);
-        cells.extend_from_slice(self.groups.as_flattened());
+        cells.extend_from_slice(self.cells);
         for (group, (members, sum)) in example.0.iter().zip(sums).enumerate() {
             for cell in *members {
-                let packed = &mut cells[group * CELLS + index(cell)];
+                let packed = &mut cells[index(cell)];
                 let old = unpack(*packed);
                 let energy = old.energy as f32 * ENERGY_UNIT;
                 *packed = pack(old.weight as f32 * WEIGHT_UNIT + step * sum.factor(group) * energy, energy);

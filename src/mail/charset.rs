@@ -5,7 +5,7 @@ use encoding_rs::{Encoding, ISO_2022_JP, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252
 use std::borrow::Cow;
 
 /// The detector is slow, and sure of its answer after this many bytes.
-const SAMPLE: usize = 320;
+const SAMPLE: usize = 160;
 /// So much of a word before its first high byte is sampled.
 const LEAD: usize = 16;
 /// With fewer non-ASCII bytes than this, the detector does not overrule a label.
@@ -125,6 +125,12 @@ fn sample(bytes: &[u8]) -> Vec<u8> {
 }
 
 fn detect(sample: &[u8]) -> &'static Encoding {
+    // Curly quotes, dashes and signs among ASCII are by far the commonest case, and need no detector.
+    if sample.array_windows().all(|&[a, b]| b < 0xc0 && (a & b) < 0x80)
+        && !sample.iter().any(|b| (0x81..=0x83).contains(b))
+    {
+        return WINDOWS_1252;
+    }
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
     // Not the last bytes: the sample may end inside a character.
     detector.feed(sample, false);

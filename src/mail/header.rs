@@ -78,39 +78,39 @@ impl<'a> Header<'a> {
     pub fn split(bytes: &'a [u8], place: Place) -> (Self, &'a [u8]) {
         let mut header =
             Self { fields: Vec::with_capacity(if place == Place::Part { 4 } else { 32 }), ..Self::default() };
-        // `usual_end` is where the last usual field ends, and `usual_count` the fields up to there.
-        let (mut at, mut usual_end, mut usual_count) = (0, 0, 0);
-        let mut body = bytes.len();
+        let (mut at, mut body) = (0, bytes.len());
         while let Some(line) = lines(&bytes[at..]).next() {
             if is_blank(line) {
                 body = at + line.len();
                 break;
             }
-            let folded = lines(&bytes[at + line.len()..]).take_while(|next| b" \t".contains(&next[0]));
-            let end = at + line.len() + folded.map(<[u8]>::len).sum::<usize>();
+            let mut end = at + line.len();
+            while let [b' ' | b'\t', ..] = bytes[end..] {
+                end += lines(&bytes[end..]).next().map_or(1, <[u8]>::len);
+            }
             // RFC 822 allowed a space before the colon, and clients still read such fields.
             let spaced = || {
                 let name = line[..memchr::memchr(b':', line)?].trim_ascii_end();
                 (name.first()?.is_ascii_uppercase() && is_essential(name)).then_some(name)
             };
             if let Some(name) = field_name(line).or_else(spaced) {
-                let value = bytes[at + name.len()..end].trim_ascii_start().get(1..).unwrap_or_default();
+                let value =
+                    bytes[at + name.len()..end].trim_ascii_start().get(1..).unwrap_or(&bytes[end..end]);
                 if header.fields.len() < MOST_FIELDS
                     || (is_essential(name) && header.raw_named(name).is_none())
                 {
                     header.fields.push(Field { name, value });
                 }
-                if is_usual(name) {
-                    (usual_end, usual_count) = (end, header.fields.len());
-                }
             } else if !(header.may_skip(line) && header_goes_on(&bytes[end..])) {
-                header.fields.truncate(usual_count);
+                // The body starts after the last usual field.
+                while header.fields.pop_if(|field| !is_usual(field.name)).is_some() {}
+                let end = header.fields.last().map(|field| field.value.as_ptr_range().end.addr());
                 header.runs_into_body = true;
-                return (header, &bytes[usual_end..]);
+                return (header, &bytes[end.map_or(0, |end| end - bytes.as_ptr().addr())..]);
             }
             at = end;
         }
-        if usual_count == 0 && at > 0 {
+        if at > 0 && !header.fields.iter().any(|field| is_usual(field.name)) {
             return (Self::default(), bytes);
         }
         (header, &bytes[body..])

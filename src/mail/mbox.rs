@@ -10,12 +10,13 @@ const LONGEST_LINE: u64 = 1 << 16;
 pub fn is_separator(line: &[u8]) -> bool {
     let Some(rest) = line.strip_prefix(b"From ").map(<[u8]>::trim_ascii) else { return false };
     let is_time = |w: &[u8]| matches!(w, [b'0'..=b'9', b':', b'0'..=b'9', b'0'..=b'9']);
+    let has_time = || rest.windows(4).rev().any(is_time);
     let words = || rest.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty());
     let is_day = |word: &[u8]| b"MonTueWedThuFriSatSun".chunks(3).any(|day| word.starts_with(day));
     // Thunderbird may write a bare `From ` or `From -`.
     rest.is_empty()
         || rest == b"-"
-        || (words().count() <= 12 && rest.windows(4).any(is_time) && words().take(4).any(is_day))
+        || (rest.len() <= 400 && has_time() && words().take(4).any(is_day) && words().nth(12).is_none())
 }
 
 pub enum Entry {

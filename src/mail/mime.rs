@@ -14,6 +14,9 @@ use memchr::memmem;
 /// Undoing a transfer encoding copies the part, so few may nest.
 const ENCODED_NESTING_COST: usize = limits::NESTING / 3;
 
+/// So many bytes tell one attachment from another.
+const OPENING: usize = 1024;
+
 pub fn read(header: &Header, body: &[u8]) -> Content {
     let mut walk = Walk::default();
     walk.part(&Part::new(header, body), 0);
@@ -123,8 +126,13 @@ impl Walk {
         if (part.kind == Kind::Attachment || part.name.is_some())
             && self.content.attachments.len() < limits::ATTACHMENTS
         {
-            let solid = part.body.iter().copied().filter(|byte| !byte.is_ascii_whitespace());
-            let opening = Key::of(&solid.take(1024).collect::<Vec<_>>());
+            let mut solid = Vec::with_capacity(OPENING + 100);
+            for line in lines(&part.body[..part.body.len().min(4 * OPENING)]) {
+                if solid.len() < OPENING {
+                    solid.extend_from_slice(line.trim_ascii());
+                }
+            }
+            let opening = Key::of(&solid[..solid.len().min(OPENING)]);
             self.content
                 .attachments
                 .push(Attachment { name: part.name.clone().unwrap_or_default(), opening });
@@ -133,13 +141,12 @@ impl Walk {
 
     fn multipart(&mut self, part: &Part, depth: usize) {
         let declared = part.parameter("boundary").map(|boundary| boundary.trim_end().as_bytes());
-        let present =
-            |boundary: &&[u8]| !boundary.is_empty() && Sections::new(part.body, boundary).next().is_some();
-        let Some(boundary) = declared.filter(present).or_else(|| guess_boundary(part.body)) else {
+        let cut_at = |boundary| Some(Sections::new(part.body, boundary)).filter(|cut| cut.rest.is_some());
+        let declared = declared.filter(|boundary| !boundary.is_empty()).and_then(cut_at);
+        let Some(mut sections) = declared.or_else(|| cut_at(guess_boundary(part.body)?)) else {
             return self.unstructured(part.body);
         };
         let mut children = Vec::new();
-        let mut sections = Sections::new(part.body, boundary);
         for section in sections.by_ref().filter(|section| !section.trim_ascii().is_empty()) {
             let mut child = Part::parse(section, Place::Part);
             if child.media.is_none() && part.subtype() == "digest" {

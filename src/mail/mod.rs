@@ -11,6 +11,6 @@ pub mod limits;
 pub mod mbox;
 pub mod message;
 mod mime;
-mod sniff;
+pub mod sniff;
 pub mod source;
 mod transfer;

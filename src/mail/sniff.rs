@@ -47,7 +47,7 @@ pub fn sniff(bytes: &[u8]) -> Format {
     let mut lines = text.split(|byte| b"\r\n".contains(byte)).filter(|line| !line.is_empty());
     let (first, second) = (lines.next().unwrap_or_default(), lines.next().unwrap_or_default());
     let is_field = |line| header::field_name(line).is_some_and(header::is_usual);
-    if first.starts_with(b"From ") && (mbox::is_separator(first) || is_field(second)) {
+    if first.starts_with(b"From ") && (is_field(second) || mbox::is_separator(first)) {
         return Format::Mbox;
     }
     if is_field(first) || is_field(second) {

@@ -38,7 +38,7 @@ impl Health {
             for (filter, set) in filters.iter_mut().zip(set) {
                 let fill = set as f64 / shape.cells as f64;
                 filter.fill += fill / shards;
-                filter.predicted_error += fill.powf(shape.hashes.into()) / shards;
+                filter.predicted_error += libm::pow(fill, shape.hashes.into()) / shards;
             }
         }
         let [blacklist, blacklist_days] = filters;
@@ -54,7 +54,7 @@ fn of_index(view: &View, kind: Kind) -> Result<FilterHealth> {
     health.elements = view.state.index.runs[kind as usize].iter().map(|run| u64::from(run.entries)).sum();
     for run in view.index(kind)?.runs {
         let (shape, set) = (run.bloom().shape(), run.bloom().cells_set());
-        let error = (set as f64 / shape.cells.max(1) as f64).powf(shape.hashes.into());
+        let error = libm::pow(set as f64 / shape.cells.max(1) as f64, shape.hashes.into());
         health.predicted_error += (1.0 - health.predicted_error) * error;
         (health.cells, health.hashes, all_set) =
             (health.cells + shape.cells as u64, shape.hashes, all_set + set);

@@ -90,7 +90,9 @@ fn compile(pattern: &str) -> Result<Regex> {
             .strip_suffix('/')
             .ok_or_else(|| Error::invalid("end the regular expression with a /"))?
             .into(),
-        None => format!("^{}$", regex::escape(&pattern.to_lowercase()).replace(r"\*", ".*").replace(r"\?", ".")),
+        None => {
+            format!("^{}$", regex::escape(&pattern.to_lowercase()).replace(r"\*", ".*").replace(r"\?", "."))
+        }
     };
     let regex = RegexBuilder::new(&source).unicode(false).case_insensitive(true).size_limit(1 << 20).build();
     regex.map_err(|error| Error::invalid(format!("the pattern cannot be used: {error}")))

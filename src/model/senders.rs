@@ -11,6 +11,7 @@ use crate::sketch::hash::{Key, reduce};
 use crate::sketch::linear::LinearBloom;
 use crate::store::tables::{Reader, Table, Writer};
 use crate::time::Day;
+use std::sync::LazyLock;
 
 /// The chance that a stranger is taken for a sender of spam stays below this.
 pub const ERROR_RATE: f64 = 1e-4;
@@ -19,7 +20,8 @@ const SHARD_CAPACITY: usize = 70;
 const MEAN_LOAD: u64 = 60;
 
 pub fn shape() -> Shape {
-    Shape::for_capacity(SHARD_CAPACITY, ERROR_RATE)
+    static SHAPE: LazyLock<Shape> = LazyLock::new(|| Shape::for_capacity(SHARD_CAPACITY, ERROR_RATE));
+    *SHAPE
 }
 
 pub struct Shard<B> {
@@ -36,6 +38,7 @@ impl<'a> Shard<&'a [u8]> {
         Ok(Self { counts: CountingBloom::over(counts, hashes), days: LinearBloom::over(days, hashes) })
     }
 
+    /// Checks its checksum, as a look-up for one sender does not.
     fn find(tables: Reader<'a>, number: u32) -> Result<Option<Self>> {
         tables.bytes(Table::SpamSenders, &number.to_be_bytes())?.map(Self::read).transpose()
     }
@@ -62,9 +65,8 @@ pub struct History {
 
 pub fn history(tables: Reader, state: SenderState, sender: Key) -> Result<History> {
     let mut history = History { ham: ham_from(tables, sender)?, ..History::default() };
-    if let Some(shard) =
-        Shard::find(tables, shard_of(sender, state))?.filter(|shard| shard.counts.contains(sender))
-    {
+    let shard = tables.mapped(Table::SpamSenders, &shard_of(sender, state).to_be_bytes())?;
+    if let Some(shard) = shard.map(Shard::read).transpose()?.filter(|shard| shard.counts.contains(sender)) {
         (history.spam, history.last_spam) = (shard.counts.count(sender), Some(Day(shard.days.query(sender))));
     }
     Ok(history)

@@ -23,8 +23,10 @@ const CORRECTION_DAYS: f64 = 270.0;
 const MOST_PENDING: usize = 32;
 const REFIT_SHARE: u64 = 25;
 /// A lesson with a margin this far on its own side needs no correction, which spares rewriting the weights.
-const SAFE_MEMBER: f32 = 0.6;
-const SAFE_OUTSIDER: f32 = -0.3;
+const SAFE_MEMBER: f32 = 0.7;
+const SAFE_OUTSIDER: f32 = -0.1;
+/// Any other is moved only this far past that margin, because it drags similar mail along.
+const OVERSHOOT: f32 = 0.2;
 
 /// How many examples of each kind the learner has.
 #[derive(Clone, Copy, Debug)]
@@ -184,8 +186,8 @@ fn correct(writer: &mut Writer, contest: ClassId, lessons: &[ExampleKey]) -> Res
         };
         let margin = weights.margin(example);
         let target = match class == contest {
-            true if margin < SAFE_MEMBER => 1.0,
-            false if margin > SAFE_OUTSIDER => -1.0,
+            true if margin < SAFE_MEMBER => SAFE_MEMBER + OVERSHOOT,
+            false if margin > SAFE_OUTSIDER => SAFE_OUTSIDER - OVERSHOOT,
             _ => continue,
         };
         // Checked now, or damage would be copied under a new checksum.

@@ -15,8 +15,8 @@ use std::cmp::Reverse;
 
 /// Only the newest messages of a band are candidates, and only those that share the most bands are
 /// compared. So a huge campaign costs no more than a small one.
-const NEWEST_IN_A_BAND: usize = 8;
-const MOST_COMPARED: usize = 6;
+const NEWEST_IN_A_BAND: usize = 6;
+const MOST_COMPARED: usize = 4;
 
 pub struct View<'t> {
     pub tables: Reader<'t>,

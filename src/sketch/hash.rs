@@ -23,7 +23,10 @@ impl Key {
             product as u64 ^ (product >> 64) as u64
         };
         // Both constants hold a capital letter, so no folded word can cancel one to zero.
-        Self(fold(fold(bytes as u64 ^ 0xbf58_476d_1ce4_e5b9, (bytes >> 64) as u64 ^ 0x94d0_49bb_1331_11eb), GOLDEN))
+        Self(fold(
+            fold(bytes as u64 ^ 0xbf58_476d_1ce4_e5b9, (bytes >> 64) as u64 ^ 0x94d0_49bb_1331_11eb),
+            GOLDEN,
+        ))
     }
 
     /// Member `index` of the hash family: output `index` of SplitMix64 seeded with this key.

@@ -2,6 +2,7 @@
 
 use super::hash::Key;
 use super::minhash::Signature;
+use libm::pow;
 
 /// How a signature is cut up. Two sets that agree on a whole band are candidates.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, bincode::Encode, bincode::Decode)]
@@ -13,8 +14,7 @@ pub struct Banding {
 impl Banding {
     /// The textbook choice: b·r = k, with (1/b)^(1/r) nearest to the threshold.
     pub fn centred_on(threshold: f64, hashes: u32) -> Self {
-        let distance =
-            |b: &Self| ((1.0 / f64::from(b.bands)).powf(1.0 / f64::from(b.rows)) - threshold).abs();
+        let distance = |b: &Self| (pow(1.0 / f64::from(b.bands), 1.0 / f64::from(b.rows)) - threshold).abs();
         (1..=hashes)
             .filter(|&rows| hashes.is_multiple_of(rows))
             .map(|rows| Self { bands: hashes / rows, rows })
@@ -33,7 +33,7 @@ impl Banding {
 
     /// The chance that a pair of this similarity becomes a candidate: 1 − (1 − s^r)^b.
     pub fn chance_at(self, similarity: f64) -> f64 {
-        1.0 - (1.0 - similarity.powf(f64::from(self.rows))).powf(f64::from(self.bands))
+        1.0 - pow(1.0 - pow(similarity, self.rows.into()), self.bands.into())
     }
 
     /// One key for each band. Keys of different `space`s do not meet.

@@ -60,7 +60,8 @@ struct Folder<'a> {
 
 impl Folder<'_> {
     fn window(&mut self, mut text: &str) {
-        while let Some(at) = Some(Encoding::ascii_valid_up_to(text.as_bytes())).filter(|&at| at < text.len()) {
+        while let Some(at) = Some(Encoding::ascii_valid_up_to(text.as_bytes())).filter(|&at| at < text.len())
+        {
             let bytes = text.as_bytes();
             let start = bytes[..at].iter().rposition(u8::is_ascii_whitespace).map_or(0, |space| space + 1);
             let end = bytes[at..].iter().position(u8::is_ascii_whitespace).map_or(bytes.len(), |n| at + n);
@@ -77,9 +78,12 @@ impl Folder<'_> {
         let (blocks, rest) = text.as_chunks::<BLOCK>();
         for block in blocks {
             // Most blocks only need lower case, which the compiler does for all their bytes at once.
-            let folded = block.map(|byte| if (b'\t'..=b'\r').contains(&byte) { b' ' } else { byte.to_ascii_lowercase() });
+            let folded = block
+                .map(|byte| if (b'\t'..=b'\r').contains(&byte) { b' ' } else { byte.to_ascii_lowercase() });
             let before: [u8; BLOCK] = (u128::from_le_bytes(folded) << 8 | u128::from(previous)).to_le_bytes();
-            let drops = |at: usize| (folded[at] < b' ') | (folded[at] == 0x7f) | ((folded[at] == b' ') & (before[at] == b' '));
+            let drops = |at: usize| {
+                (folded[at] < b' ') | (folded[at] == 0x7f) | ((folded[at] == b' ') & (before[at] == b' '))
+            };
             if u128::from_ne_bytes(std::array::from_fn(|at| u8::from(drops(at)))) == 0 {
                 self.out.extend_from_slice(&folded);
                 previous = folded[BLOCK - 1];

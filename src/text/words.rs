@@ -75,7 +75,8 @@ pub fn first_sixteen(bytes: &[u8]) -> u128 {
     } else if let Some((&low, &high)) = bytes.first_chunk().zip(bytes.last_chunk()) {
         u128::from(u64::from_le_bytes(low)) | u128::from(u64::from_le_bytes(high)) << (8 * (length - 8))
     } else if let Some((&low, &high)) = bytes.first_chunk().zip(bytes.last_chunk()) {
-        (u64::from(u32::from_le_bytes(low)) | u64::from(u32::from_le_bytes(high)) << (8 * (length - 4))).into()
+        (u64::from(u32::from_le_bytes(low)) | u64::from(u32::from_le_bytes(high)) << (8 * (length - 4)))
+            .into()
     } else {
         bytes.iter().rev().fold(0u32, |number, &byte| number << 8 | u32::from(byte)).into()
     }

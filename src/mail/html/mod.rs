@@ -12,7 +12,6 @@ use crate::sketch::hash::Key;
 use colour::Colour;
 use elements::Role;
 use sheet::{Element, Sheet};
-use std::borrow::Cow;
 use style::{Display, Look, Style};
 use tokens::{Attribute, Name, Token, Tokens};
 
@@ -106,7 +105,19 @@ impl Page<'_> {
                 self.content.break_word();
             }
         } else if look.shows_text() {
-            self.content.show(&unescape(text));
+            // Nearly every entity in mail is this one, and the general decoder is slow.
+            let mut rest = text;
+            while let Some((before, after)) =
+                memchr::memchr(b'&', rest.as_bytes()).map(|at| rest.split_at(at))
+            {
+                let Some(after) = after.strip_prefix("&nbsp;") else {
+                    return self.content.show(&htmlize::unescape(rest));
+                };
+                self.content.show(before);
+                self.content.break_word();
+                rest = after;
+            }
+            self.content.show(rest);
         } else {
             self.content.hidden_bytes += text.trim_ascii().len();
             if look.takes_room() {
@@ -204,7 +215,7 @@ impl Page<'_> {
         if rules.is_empty() && inline.is_empty() {
             return style;
         }
-        let inline = unescape(inline);
+        let inline = if inline.contains('&') { htmlize::unescape_attribute(inline) } else { inline.into() };
         let inline = sheet::without_comments(&inline);
         for important in [false, true] {
             let mut more = false;
@@ -227,11 +238,4 @@ impl Page<'_> {
             self.content.markup.push(markup());
         }
     }
-}
-
-fn unescape(text: &str) -> Cow<'_, str> {
-    let Some(first) = memchr::memchr(b'&', text.as_bytes()) else { return text.into() };
-    // Nearly every entity in mail is this one, and the general decoder is slow.
-    let spaced = [&text[..first], &text[first..].replace("&nbsp;", " ")].concat();
-    htmlize::unescape(spaced)
 }

@@ -106,7 +106,8 @@ impl Style {
                 (Some(b'!'), _) => bang = bang.or(colon.map(|_| at)),
                 (_, found) => {
                     if let Some(colon) = found.filter(|_| bang.is_some() == important) {
-                        let (property, value) = (&declarations[start..colon], &declarations[colon + 1..bang.unwrap_or(at)]);
+                        let (property, value) =
+                            (&declarations[start..colon], &declarations[colon + 1..bang.unwrap_or(at)]);
                         self.set(Name::new(property.trim_ascii()), value.trim_ascii());
                     } else {
                         skipped |= found.is_some();

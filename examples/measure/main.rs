@@ -1,0 +1,60 @@
+//! Measures the built program: `cargo build --release && cargo run --release --example measure -- --help`.
+
+mod bloom;
+mod compare;
+mod daemon;
+mod generator;
+mod padding;
+mod rig;
+mod scale;
+mod sharing;
+
+use clap::{Parser, Subcommand};
+use std::path::PathBuf;
+
+#[derive(Parser)]
+struct Options {
+    #[arg(long, default_value = "target/release/spamlsh")]
+    binary: PathBuf,
+    #[command(subcommand)]
+    measurement: Measurement,
+}
+
+/// A CORPUS is a folder of message files in spam/ and ham/, or in those under train/ and test/.
+#[derive(Subcommand)]
+enum Measurement {
+    /// Errors and speed beside bogofilter
+    Compare { corpus: PathBuf },
+    /// Spam caught with a page of innocent text appended
+    Padding { corpus: PathBuf },
+    /// 50 clients and 100,000 messages, while another process trains
+    Daemon { corpus: PathBuf },
+    /// Time, memory and size by the number of spam learned
+    Scale {
+        #[arg(default_values_t = [10_000, 100_000, 1_000_000])]
+        sizes: Vec<u32>,
+        /// Draw the times into this SVG file
+        #[arg(long)]
+        chart: Option<PathBuf>,
+    },
+    /// Index look-ups with and without the Bloom filter in front
+    Bloom {
+        #[arg(default_value_t = 1_000_000)]
+        size: u32,
+    },
+    /// The delay and rate of sharing, through a redis-server of its own
+    Sharing,
+}
+
+fn main() -> rig::Result<()> {
+    let options = Options::parse();
+    let rig = rig::Rig::new(options.binary)?;
+    match options.measurement {
+        Measurement::Compare { corpus } => compare::run(&rig, &rig.corpus(&corpus)?),
+        Measurement::Padding { corpus } => padding::run(&rig, &rig.corpus(&corpus)?),
+        Measurement::Daemon { corpus } => daemon::run(&rig, &rig.corpus(&corpus)?),
+        Measurement::Scale { sizes, chart } => scale::run(&rig, &sizes, chart),
+        Measurement::Bloom { size } => bloom::run(&rig, size),
+        Measurement::Sharing => sharing::run(&rig),
+    }
+}

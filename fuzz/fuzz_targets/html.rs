@@ -1,0 +1,7 @@
+#![no_main]
+use spamlsh::internals::mail::{content::Content, html};
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    html::declared_charset(bytes);
+    html::read(&String::from_utf8_lossy(bytes), &mut Content::default());
+});

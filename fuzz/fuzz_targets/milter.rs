@@ -1,0 +1,6 @@
+#![no_main]
+use spamlsh_fuzz::{SERVICE, Script};
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    let _ = spamlsh::internals::serve::milter::converse(&mut Script(bytes), &SERVICE);
+});

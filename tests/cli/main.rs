@@ -1,0 +1,14 @@
+//! Tests of the real binary that need no other program.
+
+mod daemon;
+mod filter;
+mod intake;
+mod learning;
+mod lists;
+mod model;
+mod properties;
+mod released;
+mod stages;
+#[path = "../support/mod.rs"]
+mod support;
+mod tools;
