@@ -12,9 +12,9 @@ const POINTS_PER_MARGIN: f64 = 5.0;
 /// The margin from which the learner alone says spam lies this far above the hardest 1% of ham, but within
 /// this range: ham of an unseen kind has a margin near zero, and wrong labels must not silence the learner.
 const CLEARANCE: f64 = 0.2;
-const SPAM_MARGIN: (f64, f64) = (0.3, 0.5);
+const SPAM_MARGIN: (f64, f64) = (0.33, 0.53);
 /// This, over the root of the number of ham, is added to it, because a few ham say little of the rest.
-const CAUTION: f64 = 5.0;
+const CAUTION: f64 = 3.5;
 /// What a blacklisted sender or a match adds once the learner is on. Both together do not outweigh a
 /// margin of −0.5.
 const BOUNDED_HIT: f64 = 2.0;

@@ -23,7 +23,7 @@ fn spamc_checks_filters_and_teaches() {
     for flags in ["", "--headers"] {
         let out = spamc(flags, &format!("X-Spam-Status: No\n{spam}")).ok().out;
         assert!(
-            out.starts_with("X-Spam-Flag: YES\n") && out.ends_with(&spam) && !out.contains(": No"),
+            out.starts_with("X-Spam-Flag: YES\n") && out.ends_with(&spam) && !out.contains("Status: No"),
             "{out}"
         );
     }

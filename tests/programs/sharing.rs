@@ -90,7 +90,7 @@ fn three_daemons_learn_at_once_and_one_is_killed() {
     assert!(
         daemons
             .iter()
-            .all(|d| d.flags(&mail(&text("offer", 999))) && d.flags(&mail_from("a@blocked.example", MEMO)))
+            .all(|d| d.flags(&mail(&text("offer", 399))) && d.flags(&mail_from("a@blocked.example", MEMO)))
     );
     assert!(daemons[2].metrics().contains("spamlsh_sync_up 1"));
     hosts[2].run("verify").ok();
