@@ -70,8 +70,10 @@ impl Rig {
 }
 
 pub fn files(folder: &Path) -> Result<Vec<PathBuf>> {
-    let entries =
-        walkdir::WalkDir::new(folder).sort_by_file_name().into_iter().collect::<std::result::Result<Vec<_>, _>>()?;
+    let entries = walkdir::WalkDir::new(folder)
+        .sort_by_file_name()
+        .into_iter()
+        .collect::<std::result::Result<Vec<_>, _>>()?;
     Ok(entries.into_iter().map(walkdir::DirEntry::into_path).filter(|path| path.is_file()).collect())
 }
 

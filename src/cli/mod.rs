@@ -23,7 +23,7 @@ use crate::error::Result;
 use crate::log;
 use crate::model::lists::Listing;
 use crate::share::link::redact;
-use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
+use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand};
 use context::Context;
 use output::Exit;
 use std::io::IsTerminal;
@@ -38,6 +38,12 @@ use std::process::ExitCode;
 struct Cli {
     #[command(subcommand)]
     command: Command,
+    #[command(flatten)]
+    shared: Shared,
+}
+
+#[derive(Args)]
+struct Shared {
     /// The TOML file of settings [default: $XDG_CONFIG_HOME/spamlsh/config.toml]
     #[arg(long, global = true, env = "SPAMLSH_CONFIG", value_name = "FILE", help_heading = "Settings")]
     config: Option<PathBuf>,
@@ -45,9 +51,7 @@ struct Cli {
     settings: settings::General,
 }
 
-// Deferred, so that a run builds only its own command's options.
 #[derive(Subcommand)]
-#[command(defer = true)]
 enum Command {
     /// Learn messages, as spam by default
     Train(train::Train),
@@ -111,18 +115,32 @@ pub fn run_program() -> ExitCode {
 }
 
 fn parse() -> Result<Cli, clap::Error> {
-    Cli::try_parse().or_else(|_| {
-        // A variable that is set but empty means the same as none.
-        let ignore_empty = |arg: clap::Arg| {
-            let is_empty = arg.get_env().and_then(std::env::var_os).is_some_and(|value| value.is_empty());
-            if is_empty { arg.env(None) } else { arg }
+    if let Some(cli) = parse_common() {
+        return Ok(cli);
+    }
+    // A variable that is set but empty means the same as none.
+    let ignore_empty = |arg: clap::Arg| {
+        let is_empty = arg.get_env().and_then(std::env::var_os).is_some_and(|value| value.is_empty());
+        if is_empty { arg.env(None) } else { arg }
+    };
+    let command =
+        Cli::command().mut_args(ignore_empty).mut_subcommands(|command| command.mut_args(ignore_empty));
+    Cli::from_arg_matches(&command.try_get_matches()?)
+}
+
+/// Defining every command takes a sixth of the time of a run, so those that run for each message are
+/// first tried alone. Help and errors are left to the whole definition.
+fn parse_common() -> Option<Cli> {
+    let (name, define): (_, fn(clap::Command) -> clap::Command) =
+        match std::env::args_os().nth(1)?.to_str()? {
+            "classify" => ("classify", classify::Classify::augment_args),
+            "filter" => ("filter", settings::Judging::augment_args),
+            "train" => ("train", train::Train::augment_args),
+            _ => return None,
         };
-        let mut command = Cli::command();
-        command.build();
-        let command =
-            command.mut_args(ignore_empty).mut_subcommands(|command| command.mut_args(ignore_empty));
-        Cli::from_arg_matches(&command.try_get_matches()?)
-    })
+    let command =
+        Shared::augment_args(clap::Command::new("spamlsh")).subcommand(define(clap::Command::new(name)));
+    Cli::from_arg_matches_mut(&mut command.try_get_matches().ok()?).ok()
 }
 
 /// A mistyped option must not stop the mail of someone who runs `filter`.
@@ -148,7 +166,7 @@ fn run(cli: Cli) -> Result<Exit> {
         | Command::Sender(lists::Sender { judging, .. }) => judging.clone(),
         _ => settings::Judging::default(),
     };
-    let context = Context::new(cli.config, cli.settings, judging);
+    let context = Context::new(cli.shared.config, cli.shared.settings, judging);
     match cli.command {
         Command::Train(train) => train.run(&context?),
         Command::Forget(forget) => forget.run(&context?),

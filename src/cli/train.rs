@@ -121,18 +121,8 @@ impl Train {
             path.metadata().map_err(cannot("read", path))?;
         }
         let lesson = Lesson::Learn(label.clone());
-        let mut note = None;
-        let (tally, skips) = context.change(Some(&wishes), |model| {
-            let taught = self.input.teach(context, model, &lesson)?;
-            note = match model.parameters().preset {
-                Preset::Paper => {
-                    (!label.is_spam()).then(|| "the paper's method counts ham, but does not use it".into())
-                }
-                Preset::Default if model.position()?.is_some() => None,
-                Preset::Default => what_is_missing(model.read(|view| Ok(Experience::of(&view.state)))?),
-            };
-            Ok(taught)
-        })?;
+        let (tally, skips) =
+            context.change(Some(&wishes), |model| self.input.teach(context, model, &lesson))?;
         let moved = if tally.moved > 0 {
             format!(" ({} moved from another label)", tally.moved)
         } else {
@@ -140,6 +130,13 @@ impl Train {
         };
         let (learned, known) = (tally.added + tally.moved, tally.unchanged);
         output::say(format_args!("learned {learned} as {label}{moved}, already known {known}, {skips}"))?;
+        let model = Model::open(&context.model_path()?)?;
+        let note = match model.parameters().preset {
+            Preset::Paper => {
+                (!label.is_spam()).then(|| "the paper's method counts ham, but does not use it".into())
+            }
+            Preset::Default => what_is_missing(model.read(|view| Ok(Experience::of(&view.state)))?),
+        };
         note.iter().for_each(log::warn);
         Ok(skips.exit())
     }

@@ -98,9 +98,10 @@ fn header_words(reading: &Reading, builder: &mut Builder, lines: &mut Vec<u8>) {
         let (written, value) = line.split_at(name.len());
         let field = words::key_of(name);
         lower.clear();
-        lower.extend(value.iter().map(u8::to_ascii_lowercase));
+        lower.extend_from_slice(value);
         // The padding lets the last word be hashed as quickly as the others.
         lower.extend([b' '; 16]);
+        lower.make_ascii_lowercase();
         words::split(&lower, &mut found);
         // Programs differ in how they spell and order their fields.
         builder.keys([words::key_of(written), previous.then(field)].into_iter());

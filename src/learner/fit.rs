@@ -14,7 +14,7 @@ const SMOOTHING: f32 = 0.5;
 const LEAST_SCALE: f32 = 0.25;
 /// The weights start from, and are pulled towards, this much of naive Bayes. Fields of a header repeat
 /// each other, which naive Bayes overcounts, so they get less.
-const TEXT_PRIOR: f32 = 0.025;
+const TEXT_PRIOR: f32 = 0.028;
 const OTHER_PRIOR: f32 = 0.012;
 const BIAS_ENERGY: f32 = 0.3;
 

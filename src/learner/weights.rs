@@ -10,8 +10,11 @@ use crate::features::signals::{Opening, Signals};
 const WEIGHT_UNIT: f32 = 1.0 / 1024.0;
 const ENERGY_UNIT: f32 = 1.0 / 512.0;
 const SIZE: usize = CELLS * 4 + 8;
-/// An opening must look this much more like spam than the whole text to speak for the message.
-const OPENING_HANDICAP: f32 = 0.45;
+/// An opening speaks for the message less a handicap, which rises steeply below the margin of clear spam:
+/// much ham has an opening that looks a little like spam.
+const CLEAR_OPENING: f32 = 0.85;
+const STEEPNESS: f32 = 2.0;
+const LEAST_HANDICAP: f32 = 0.3;
 
 type Packed = [u8; 4];
 
@@ -97,16 +100,15 @@ impl<'a> Weights<'a> {
             (std::mem::take(&mut example.0[words]), std::mem::take(&mut example.0[grams]));
         let whole = Opening { words: word_cells.len(), grams: gram_cells.len() };
         let (mut word_sum, mut gram_sum, mut done) = (Sum::default(), Sum::default(), Opening::default());
-        let mut best = f32::MIN;
-        for (upto, handicap) in
-            signals.openings.map(|o| (o, OPENING_HANDICAP)).into_iter().chain([(whole, 0.0)])
-        {
-            word_sum = self.add(word_cells.get(done.words..upto.words).unwrap_or_default(), word_sum);
-            gram_sum = self.add(gram_cells.get(done.grams..upto.grams).unwrap_or_default(), gram_sum);
-            best = best.max(word_sum.margin(words) + gram_sum.margin(grams) - handicap);
-            done = upto;
-        }
-        self.margin(example) + best
+        let rest = self.margin(example);
+        let mut margin_up_to = |end: Opening| {
+            word_sum = self.add(word_cells.get(done.words..end.words).unwrap_or_default(), word_sum);
+            gram_sum = self.add(gram_cells.get(done.grams..end.grams).unwrap_or_default(), gram_sum);
+            done = end;
+            rest + word_sum.margin(words) + gram_sum.margin(grams)
+        };
+        let opening = signals.openings.into_iter().map(&mut margin_up_to).fold(f32::MIN, f32::max);
+        margin_up_to(whole).max(opening - (STEEPNESS * (CLEAR_OPENING - opening)).max(LEAST_HANDICAP))
     }
 
     /// A function that gives what one feature adds to this example's margin.

@@ -58,18 +58,22 @@ impl<'a> Index<'a> {
         Ok(Self { runs: runs.collect::<Result<_>>()?, dead: &state.dead })
     }
 
-    /// Adds up to `most` of the messages under a key, newest first.
-    #[inline]
-    pub fn find(&self, key: u32, mut most: usize, found: &mut Vec<Slot>) {
-        for run in self.runs.iter().filter(|run| run.may_hold(key)) {
-            for slot in run.values(key).map(Slot).filter(|&slot| self.is_live(slot)) {
-                found.push(slot);
-                most -= 1;
-                if most == 0 {
-                    return;
-                }
+    /// The messages under each key, up to `most` of the newest for each.
+    pub fn find(&self, keys: impl Iterator<Item = u32>, most: usize) -> Vec<Slot> {
+        let mut wanted: Vec<_> = keys.map(|key| (key, most)).collect();
+        let (mut found, mut stretches) = (Vec::with_capacity(256), Vec::with_capacity(wanted.len()));
+        for run in &self.runs {
+            // All keys take each step together, so that their waits for memory overlap.
+            let asked = wanted.iter().enumerate().filter(|(_, (key, room))| *room > 0 && run.may_hold(*key));
+            stretches.extend(asked.map(|(place, (key, _))| (place, run.stretch(*key))));
+            stretches.iter().for_each(|(_, stretch)| stretch.touch());
+            for (place, stretch) in stretches.drain(..) {
+                let ((key, room), before) = (&mut wanted[place], found.len());
+                found.extend(stretch.values(*key).map(Slot).filter(|&slot| self.is_live(slot)).take(*room));
+                *room -= found.len() - before;
             }
         }
+        found
     }
 
     #[inline]

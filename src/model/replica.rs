@@ -55,7 +55,7 @@ impl Model {
     /// process has moved the model on from `from`.
     pub fn advance(&self, from: &Position, steps: &[Step]) -> Result<bool> {
         self.write(|writer| {
-            if !outbox::position(writer.reader())?.is_some_and(|position| position.chain == from.chain) {
+            if outbox::position(writer.reader())?.is_none_or(|position| position.chain != from.chain) {
                 return Ok(false);
             }
             // One at a time, so that how entries are batched leaves no trace.

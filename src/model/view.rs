@@ -9,6 +9,7 @@ use crate::features::parameters::Preset;
 use crate::features::sample::{MessageId, Sampler, sender_key};
 use crate::label::Label;
 use crate::mail::header::Address;
+use crate::sketch::hash::Key;
 use crate::sketch::minhash::Signature;
 use crate::store::tables::Reader;
 use std::cmp::Reverse;
@@ -61,10 +62,7 @@ impl<'t> View<'t> {
             Preset::Default => (NEWEST_IN_A_BAND, MOST_COMPARED),
             Preset::Paper => (usize::MAX, usize::MAX),
         };
-        let mut slots: Vec<Slot> = Vec::with_capacity(256);
-        for key in parameters.banding.keys(signature, side.space()) {
-            index.find(key.high(), newest, &mut slots);
-        }
+        let mut slots = index.find(parameters.banding.keys(signature, side.space()).map(Key::high), newest);
         slots.sort_unstable();
         let mut candidates: Vec<_> =
             slots.chunk_by(Slot::eq).map(|same| Reverse((same.len(), same[0]))).collect();

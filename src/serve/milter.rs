@@ -86,9 +86,9 @@ impl Session<'_> {
     fn handle(&mut self, command: u8, data: &[u8], peer: &mut impl Peer) -> Option<()> {
         let first = strings(data).next().unwrap_or_default();
         match command {
-            b'O' => return self.negotiate(data),
-            b'D' => return Some(self.note_macros(data.get(1..)?)),
-            b'A' | b'K' => return Some(self.reset(peer)),
+            b'O' => self.negotiate(data)?,
+            b'D' => self.note_macros(data.get(1..)?),
+            b'A' | b'K' => self.reset(peer),
             b'M' => {
                 self.transit =
                     Transit { queue_id: std::mem::take(&mut self.transit.queue_id), ..Transit::default() };
@@ -112,12 +112,14 @@ impl Session<'_> {
                 self.collect(&[data], peer);
                 peer.enter(Phase::Working);
                 self.finish();
-                return Some(self.reset(peer));
+                self.reset(peer);
             }
             b'C' | b'H' | b'R' | b'T' | b'U' => {}
             _ => return None,
         }
-        if !UNANSWERED.iter().any(|&(quiet, bit)| quiet == command && self.options & bit != 0) {
+        let is_waived = UNANSWERED.iter().any(|&(quiet, bit)| quiet == command && self.options & bit != 0);
+        // Negotiation and the end of a message have their own replies. Macros and aborts have none.
+        if !is_waived && !matches!(command, b'O' | b'E' | b'D' | b'A' | b'K') {
             self.reply(CONTINUE, &[]);
         }
         Some(())

@@ -154,7 +154,10 @@ mod tests {
         let search =
             Search { signatures: &signatures, banding: Banding::reaching(0.4, 0.99, 128), threshold: 0.4 };
         let mut found = Vec::new();
-        search.for_each_pair(|pair| Ok::<_, ()>(found.push((pair.first, pair.second)))).unwrap();
+        let Ok(()) = search.for_each_pair(|pair| {
+            found.push((pair.first, pair.second));
+            Ok::<_, std::convert::Infallible>(())
+        });
         let every = (0..90).flat_map(|a| (a + 1..90).map(move |b| (a, b)));
         assert_eq!(found, every.filter(|&(a, b)| search.similarity(a, b) >= 0.4).collect::<Vec<_>>());
         assert_eq!(search.groups(), [0, 1, 2].map(|family| Vec::from_iter((family..60).step_by(3))));

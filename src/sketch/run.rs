@@ -39,6 +39,23 @@ pub struct Run<'a> {
     bloom: Bloom<&'a [u8]>,
 }
 
+#[derive(Clone, Copy, Debug)]
+pub struct Stretch<'a>(&'a [[u8; 8]]);
+
+impl<'a> Stretch<'a> {
+    /// Reads the entry at which a search starts, to bring it into the cache.
+    #[inline]
+    pub fn touch(self) {
+        std::hint::black_box(self.0.get(self.0.len() / 2).copied());
+    }
+
+    #[inline]
+    pub fn values(self, key: u32) -> impl Iterator<Item = u32> + use<'a> {
+        let first = self.0.partition_point(|bytes| Entry::read(bytes).key() < key);
+        self.0[first..].iter().map(Entry::read).take_while(move |entry| entry.key() == key).map(Entry::value)
+    }
+}
+
 fn ranges(entries: usize) -> usize {
     entries / ENTRIES_PER_RANGE + 1
 }
@@ -87,14 +104,18 @@ impl<'a> Run<'a> {
         self.bloom.contains(Key(key.into()))
     }
 
+    /// The entries among which a key would be.
+    #[inline]
+    pub fn stretch(&self, key: u32) -> Stretch<'a> {
+        let range = range_of(key, self.entries.len());
+        let offset = |range| self.directory.get(range).map_or(0, |bytes| u32::from_le_bytes(*bytes) as usize);
+        Stretch(self.entries.get(offset(range)..offset(range + 1)).unwrap_or_default())
+    }
+
     /// The values of a key, from the greatest down.
     #[inline]
     pub fn values(&self, key: u32) -> impl Iterator<Item = u32> + use<'a> {
-        let range = range_of(key, self.entries.len());
-        let offset = |range| self.directory.get(range).map_or(0, |bytes| u32::from_le_bytes(*bytes) as usize);
-        let near = self.entries.get(offset(range)..offset(range + 1)).unwrap_or_default();
-        let first = near.partition_point(|bytes| Entry::read(bytes).key() < key);
-        near[first..].iter().map(Entry::read).take_while(move |entry| entry.key() == key).map(Entry::value)
+        self.stretch(key).values(key)
     }
 
     pub fn entries(&self) -> impl Iterator<Item = Entry> + use<'a> {
