@@ -7,11 +7,7 @@ pub const CELLS: usize = 1 << 19;
 /// The groups that come from the text share the first so many cells, and the others share the rest.
 pub const TEXT_CELLS: usize = CELLS / 8 * 5;
 pub const GROUPS: usize = 6;
-/// More than the limits in `signals` let any group have.
-const LARGEST_GROUP: usize = 1 << 13;
 const SEEN: usize = 1 << 17;
-/// The bytes of such a group, and one more, because cells are written four bytes at a time.
-const ROOM: usize = 3 * LARGEST_GROUP + 1;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Group {
@@ -45,7 +41,7 @@ impl Group {
         let (start, length) = if is_text { (0, TEXT_CELLS) } else { (TEXT_CELLS, CELLS - TEXT_CELLS) };
         // Each group has its own multiplier, so a feature has a weight of its own in each.
         let hash = u64::from(feature).wrapping_mul(Key(self as u64).derive(0) | 1) >> 32;
-        start + ((hash * length as u64) >> 32) as usize
+        (start + ((hash * length as u64) >> 32) as usize) % CELLS
     }
 
     pub fn cell_of(self, key: Key) -> Cell {
@@ -75,78 +71,90 @@ impl<'a> Example<'a> {
     }
 }
 
-/// Builds `Features` a group at a time, dropping repeats without sorting.
-pub struct Builder<'a> {
-    /// The stored form, with room for one more group after `end`.
-    bytes: &'a mut Vec<u8>,
-    end: usize,
-    group: Group,
-    count: usize,
+/// A feature's place among the weights, and whether the message has it for the first time.
+#[derive(Clone, Copy)]
+pub struct Hit {
+    pub place: usize,
+    pub is_new: bool,
+}
+
+/// What takes a message's features: all of one group, and then all of the next.
+pub trait Sink {
+    /// Repeats come too irregularly to predict, so this should not branch on them.
+    fn take(&mut self, group: Group, hits: impl ExactSizeIterator<Item = Hit>);
+
+    /// The group so far is that of one opening of the text.
+    fn end_opening(&mut self, _group: Group, _nth: usize) {}
+}
+
+/// Hashes features for a sink, and marks repeats without sorting.
+pub struct Sieve<'a, S> {
+    pub sink: &'a mut S,
     /// Small enough for the fastest cache, at the price of taking about one feature in 100 for a repeat.
     seen: [u32; SEEN / 32],
-    /// Four bytes for each cell, which the caller is about to read.
-    ahead: &'a [[u8; 4]],
 }
 
-impl<'a> Builder<'a> {
-    /// `scratch` is memory to work in, which may have served another message.
+impl<'a, S: Sink> Sieve<'a, S> {
     #[inline]
-    pub fn new(scratch: &'a mut Vec<u8>, ahead: &'a [[u8; 4]]) -> Self {
-        Self { bytes: scratch, end: 3 * GROUPS, group: Group::Words, count: 0, seen: [0; SEEN / 32], ahead }
+    pub fn new(sink: &'a mut S) -> Self {
+        Self { sink, seen: [0; SEEN / 32] }
     }
 
-    /// All groups must be built, in their order.
-    pub fn group(&mut self, group: Group, fill: impl FnOnce(&mut Self)) {
-        self.bytes.resize(self.bytes.len().max(self.end + ROOM), 0);
-        if group == Group::HeaderWords {
-            self.seen.fill(0);
-        }
-        self.group = group;
-        fill(self);
-        self.bytes[3 * group as usize..][..3].copy_from_slice(&cell_at(self.count));
-        self.end += 3 * std::mem::take(&mut self.count);
+    /// For groups that share no cells with those before.
+    pub fn clear(&mut self) {
+        self.seen.fill(0);
     }
 
-    #[inline]
-    fn extend(&mut self, features: impl Iterator<Item = u32>) {
-        let Some(room) = self.bytes[self.end..].first_chunk_mut::<ROOM>() else { return };
-        let (group, mut count) = (self.group, self.count);
-        let ahead = if self.ahead.is_empty() { None } else { Some(self.ahead.as_ptr()) };
-        for place in features.map(|feature| group.place(feature)) {
-            ahead.inspect(|table| prefetch(table.wrapping_add(place)));
-            let (word, bit) = (&mut self.seen[place % SEEN / 32], place % 32);
-            // No branch: repeats come too irregularly to predict.
-            room[3 * (count % LARGEST_GROUP)..][..4].copy_from_slice(&(place as u32).to_le_bytes());
-            let marked = *word | 1 << bit;
-            count += usize::from(std::mem::replace(word, marked) != marked);
-        }
-        self.count = count.min(LARGEST_GROUP);
+    #[inline(always)]
+    fn sift(&mut self, group: Group, features: impl ExactSizeIterator<Item = u32>) {
+        let hit = |feature| {
+            let place = group.place(feature);
+            let word = &mut self.seen[place % SEEN / 32];
+            let marked = *word | 1 << (place % 32);
+            Hit { place, is_new: std::mem::replace(word, marked) != marked }
+        };
+        self.sink.take(group, features.map(hit));
     }
 
-    pub fn keys(&mut self, keys: impl Iterator<Item = Key>) {
-        self.extend(keys.map(Key::high));
+    #[inline(always)]
+    pub fn keys(&mut self, group: Group, keys: impl ExactSizeIterator<Item = Key>) {
+        self.sift(group, keys.map(Key::high));
     }
 
-    pub fn grams(&mut self, bytes: &[u8]) {
-        self.extend(bytes.array_windows().map(|gram| u32::from_le_bytes(*gram)));
-    }
-
-    /// The cells of the present group so far.
-    pub fn count(&self) -> usize {
-        self.count
-    }
-
-    pub fn finish(&self) -> Features {
-        Features(self.bytes.get(..self.end).unwrap_or_default().to_vec())
+    #[inline(always)]
+    pub fn grams(&mut self, group: Group, bytes: &[u8]) {
+        self.sift(group, bytes.array_windows().map(|gram| u32::from_le_bytes(*gram)));
     }
 }
 
-/// Starts a read early, so that waiting for memory overlaps with hashing.
-#[inline]
-fn prefetch(_address: *const [u8; 4]) {
-    // SAFETY: every x86-64 processor has SSE, and a prefetch never faults, whatever the address.
-    #[cfg(target_arch = "x86_64")]
-    unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(_address.cast());
+/// The sink that makes `Features`.
+pub struct Collector(Vec<Cell>);
+
+impl Default for Collector {
+    fn default() -> Self {
+        let mut cells = Vec::with_capacity(8000);
+        cells.resize(GROUPS, [0; 3]);
+        Self(cells)
+    }
+}
+
+impl Collector {
+    pub fn finish(self) -> Features {
+        Features(self.0.as_flattened().to_vec())
+    }
+}
+
+impl Sink for Collector {
+    #[inline]
+    fn take(&mut self, group: Group, hits: impl ExactSizeIterator<Item = Hit>) {
+        let (start, mut kept) = (self.0.len(), 0);
+        self.0.resize(start + hits.len(), [0; 3]);
+        let room = &mut self.0[start..];
+        for hit in hits {
+            room[kept] = cell_at(hit.place);
+            kept += usize::from(hit.is_new);
+        }
+        self.0.truncate(start + kept);
+        self.0[group as usize] = cell_at(index(&self.0[group as usize]) + kept);
     }
 }

@@ -3,7 +3,7 @@
 use super::cells::Features;
 use super::parameters::{Parameters, Preset};
 use super::reading::Reading;
-use super::signals::Signals;
+use super::signals;
 use crate::label::Label;
 use crate::mail::header::Address;
 use crate::sketch::hash::Key;
@@ -126,7 +126,7 @@ impl Sampler {
         shingles.sort_unstable();
         shingles.dedup();
         shingles.shrink_to_fit();
-        let features = if is_paper { Features::default() } else { Signals::of(reading).features };
+        let features = if is_paper { Features::default() } else { signals::features(reading) };
         let sender = reading.message.sender.as_ref().map(sender_key);
         Sample { id: MessageId::of(reading), sender, signature, shingles, features }
     }

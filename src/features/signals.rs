@@ -1,7 +1,7 @@
 //! Which features a message has. Changing them voids the examples and weights of every stored model.
 
-use super::cells::{Builder, Cell, Features, Group};
-use super::reading::Reading;
+use super::cells::{Cell, Collector, Features, Group, Sieve, Sink};
+use super::reading::{Folded, Reading};
 use super::{fields, hosts};
 use crate::sketch::hash::Key;
 use crate::text::words;
@@ -12,18 +12,6 @@ const MOST_HEADER: usize = 1200;
 const MOST_HOSTS: usize = 40;
 /// The openings of the text, in bytes, that are also scored on their own.
 pub const OPENINGS: [usize; 3] = [150, 450, 1350];
-
-/// How many cells of the two text groups an opening has.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Opening {
-    pub words: usize,
-    pub grams: usize,
-}
-
-pub struct Signals {
-    pub features: Features,
-    pub openings: [Opening; OPENINGS.len()],
-}
 
 #[derive(Clone, Copy)]
 enum Trait {
@@ -41,59 +29,51 @@ impl Trait {
     }
 }
 
-thread_local! {
-    static SCRATCH: std::cell::Cell<Vec<u8>> = const { std::cell::Cell::new(Vec::new()) };
+pub fn features(reading: &Reading) -> Features {
+    let mut collector = Collector::default();
+    pour(reading, &mut collector);
+    collector.finish()
 }
 
-impl Signals {
-    pub fn of(reading: &Reading) -> Self {
-        Self::to_weigh(reading, &[])
-    }
-
-    /// The same, while the cache fetches the message's weights.
-    pub fn to_weigh(reading: &Reading, weights: &[[u8; 4]]) -> Self {
-        let (subject, text, mut scratch) = (&reading.subject, &reading.text, SCRATCH.take());
-        let mut builder = Builder::new(&mut scratch, weights);
-        let bytes = &text.bytes[..text.bytes.len().min(MOST_TEXT)];
-        let words = &text.words[..text.words.len().min(MOST_WORDS)];
-        let mut openings = [Opening::default(); OPENINGS.len()];
-        builder.group(Group::Words, |builder| {
-            builder.keys(subject.words.iter().map(|word| word.key));
-            let mut done = 0;
-            for (opening, length) in openings.iter_mut().zip(OPENINGS) {
-                let end = words.partition_point(|word| word.span().end <= length);
-                builder.keys(words[done..end].iter().map(|word| word.key));
-                (opening.words, done) = (builder.count(), end);
-            }
-            builder.keys(words[done..].iter().map(|word| word.key));
-        });
-        builder.group(Group::TextGrams, |builder| {
-            builder.grams(&subject.bytes);
-            let mut done = 0;
-            for (opening, length) in openings.iter_mut().zip(OPENINGS) {
-                let end = length.min(bytes.len());
-                builder.grams(&bytes[done..end]);
-                (opening.grams, done) = (builder.count(), end.saturating_sub(3));
-            }
-            builder.grams(&bytes[done..]);
-        });
-        builder.group(Group::Subject, |builder| {
-            builder.keys(subject.words.iter().map(|word| word.key));
-            builder.grams(&subject.bytes);
-        });
-        let mut lines = Vec::with_capacity(MOST_HEADER + 300);
-        builder.group(Group::HeaderWords, |builder| header_words(reading, builder, &mut lines));
-        builder.group(Group::HeaderGrams, |builder| builder.grams(&lines));
-        builder.group(Group::Structure, |builder| structure(reading, builder));
-        let features = builder.finish();
-        SCRATCH.set(scratch);
-        Self { features, openings }
-    }
+/// Gives every feature of a message to a sink.
+pub fn pour(reading: &Reading, sink: &mut impl Sink) {
+    let sieve = &mut Sieve::new(sink);
+    text(&reading.subject, &reading.text, sieve);
+    sieve.clear();
+    header(reading, sieve);
+    structure(reading, sieve);
 }
 
-/// Also collects the first of the lines that it reads.
-fn header_words(reading: &Reading, builder: &mut Builder, lines: &mut Vec<u8>) {
-    let (mut lower, mut found, mut previous) = (Vec::with_capacity(256), Vec::with_capacity(128), Key(0));
+fn text(subject: &Folded, text: &Folded, sieve: &mut Sieve<impl Sink>) {
+    let bytes = &text.bytes[..text.bytes.len().min(MOST_TEXT)];
+    let words = &text.words[..text.words.len().min(MOST_WORDS)];
+    let stretches = || OPENINGS.into_iter().chain([usize::MAX]).enumerate();
+
+    sieve.keys(Group::Words, subject.words.iter().map(|word| word.key));
+    let mut done = 0;
+    for (nth, length) in stretches() {
+        let end = words.partition_point(|word| word.span().end <= length);
+        sieve.keys(Group::Words, words[done..end].iter().map(|word| word.key));
+        sieve.sink.end_opening(Group::Words, nth);
+        done = end;
+    }
+
+    sieve.grams(Group::TextGrams, &subject.bytes);
+    let mut done = 0;
+    for (nth, length) in stretches() {
+        let end = length.min(bytes.len());
+        sieve.grams(Group::TextGrams, &bytes[done..end]);
+        sieve.sink.end_opening(Group::TextGrams, nth);
+        done = end.saturating_sub(3);
+    }
+
+    sieve.keys(Group::Subject, subject.words.iter().map(|word| word.key));
+    sieve.grams(Group::Subject, &subject.bytes);
+}
+
+fn header(reading: &Reading, sieve: &mut Sieve<impl Sink>) {
+    let (mut lines, mut keys) = (Vec::with_capacity(MOST_HEADER + 300), Vec::with_capacity(400));
+    let (mut lower, mut found, mut previous) = (Vec::with_capacity(256), Vec::with_capacity(60), Key(0));
     fields::for_each(&reading.message.header, |name, line| {
         let (written, value) = line.split_at(name.len());
         let field = words::key_of(name);
@@ -104,20 +84,23 @@ fn header_words(reading: &Reading, builder: &mut Builder, lines: &mut Vec<u8>) {
         lower.make_ascii_lowercase();
         words::split(&lower, &mut found);
         // Programs differ in how they spell and order their fields.
-        builder.keys([words::key_of(written), previous.then(field)].into_iter());
-        builder.keys(found.iter().map(|word| field.then(word.key)));
+        keys.extend([words::key_of(written), previous.then(field)]);
+        keys.extend(found.iter().map(|word| field.then(word.key)));
         previous = field;
         if lines.len() < MOST_HEADER {
             lines.extend_from_slice(line);
         }
     });
+    sieve.keys(Group::HeaderWords, keys.into_iter());
+    sieve.grams(Group::HeaderGrams, &lines);
 }
 
-fn structure(reading: &Reading, builder: &mut Builder) {
+fn structure(reading: &Reading, sieve: &mut Sieve<impl Sink>) {
     let content = &reading.message.content;
     let size_class = |count: usize| [(count + 1).ilog2() as u8];
     let extensions = content.attachments.iter().filter_map(|attachment| attachment.name.rsplit('.').next());
-    let mut keys = vec![Trait::Length.with(&size_class(reading.text.words.len()))];
+    let mut keys = Vec::with_capacity(64);
+    keys.push(Trait::Length.with(&size_class(reading.text.words.len())));
     keys.extend(content.media_types.iter().map(|media| Trait::MediaType.with(media.as_bytes())));
     keys.extend(extensions.map(|extension| Trait::Extension.with(extension.as_bytes())));
     keys.extend(content.limits.iter().map(|limit| Trait::Limit.with(limit.name().as_bytes())));
@@ -128,8 +111,8 @@ fn structure(reading: &Reading, builder: &mut Builder) {
             Trait::HiddenText.with(&size_class(content.hidden_bytes / 16)),
         ]);
     }
-    builder.keys(keys.into_iter());
-    builder.keys(content.markup.iter().copied());
+    sieve.keys(Group::Structure, keys.into_iter());
+    sieve.keys(Group::Structure, content.markup.iter().copied());
 }
 
 fn host_keys(host: &str) -> impl Iterator<Item = Key> {

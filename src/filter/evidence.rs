@@ -8,7 +8,7 @@ use crate::features::cells::Example;
 use crate::features::parameters::Preset;
 use crate::features::reading::Reading;
 use crate::features::sample::MessageId;
-use crate::features::signals::Signals;
+use crate::features::signals;
 use crate::label::Label;
 use crate::mail::header::Address;
 use crate::mail::limits::Limit;
@@ -61,20 +61,17 @@ impl Evidence {
         let known =
             if preset == Preset::Paper { None } else { view.label_of(MessageId::of(reading))?.cloned() };
 
-        let weights = teaching::weights(view.tables, ClassId::SPAM)?;
-        let signals =
-            LazyCell::new(|| Signals::to_weigh(reading, weights.map_or(&[], |weights| weights.cells)));
-        let opinion = weights.map(|weights| Opinion {
-            margin: weights.margin_despite_padding(&signals).into(),
+        let opinion = teaching::weights(view.tables, ClassId::SPAM)?.map(|weights| Opinion {
+            margin: weights.margin_despite_padding(reading).into(),
             hard_ham: weights.hard_outsider.into(),
             experience: Experience::of(&view.state),
         });
+        let features = LazyCell::new(|| signals::features(reading));
         let mut best: Option<(f32, &Label)> = None;
         let has_rivals = view.state.wanted_classes().count() > 1;
         for (id, class) in view.state.wanted_classes() {
             let weights = if has_rivals { teaching::weights(view.tables, id)? } else { None };
-            let margin =
-                weights.map_or(f32::MIN, |weights| weights.margin(Example::read(&signals.features.0)));
+            let margin = weights.map_or(f32::MIN, |weights| weights.margin(Example::read(&features.0)));
             best = best.filter(|best| best.0 >= margin).or(Some((margin, class.label())));
         }
         let learned_as = known.as_ref().filter(|label| !label.is_spam());

@@ -5,7 +5,7 @@ use crate::error::Result;
 use crate::features::cells::Example;
 use crate::features::parameters::Preset;
 use crate::features::reading::Reading;
-use crate::features::signals::{Signals, clues};
+use crate::features::signals::{clues, features};
 use crate::label::Label;
 use crate::model::Model;
 use crate::model::state::ClassId;
@@ -163,7 +163,7 @@ impl Explanation {
         let [words, links] = model.read(|view| {
             let mut weighed = [Vec::new(), Vec::new()];
             if let Some(weights) = teaching::weights(view.tables, ClassId::SPAM)? {
-                let share = weights.shares(Example::read(&Signals::of(reading).features.0));
+                let share = weights.shares(Example::read(&features(reading).0));
                 for clue in clues(reading) {
                     let weight = clue.cells.iter().map(|(group, cell)| share(*group, cell)).sum();
                     weighed[usize::from(clue.is_link)]

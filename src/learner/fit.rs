@@ -138,16 +138,15 @@ impl<'a> Row<'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::features::cells::{Builder, Features, Group};
+    use crate::features::cells::{Collector, Features, Group, Sieve};
     use crate::learner::weights::Weights;
 
     /// Twenty features from a class's own hundred, and twenty from a hundred that all share.
     fn features(class: u64, seed: u64) -> Features {
-        let mut scratch = Vec::new();
-        let mut builder = Builder::new(&mut scratch, &[]);
+        let mut collector = Collector::default();
         let pick = |n: u32| Key(seed).derive(n) % 100 + if n < 20 { 100 * class } else { 1000 };
-        builder.group(Group::Words, |builder| builder.keys((0..40).map(|n| Key::of(&pick(n).to_le_bytes()))));
-        builder.finish()
+        Sieve::new(&mut collector).keys(Group::Words, (0..40).map(|n| Key::of(&pick(n).to_le_bytes())));
+        collector.finish()
     }
 
     #[test]

@@ -4,8 +4,9 @@
 //! then the bias and the margin of a hard outsider (f32).
 
 use super::group_factor;
-use crate::features::cells::{CELLS, Cell, Example, GROUPS, Group, index};
-use crate::features::signals::{Opening, Signals};
+use crate::features::cells::{CELLS, Cell, Example, GROUPS, Group, Hit, Sink, index};
+use crate::features::reading::Reading;
+use crate::features::signals::{self, OPENINGS};
 
 const WEIGHT_UNIT: f32 = 1.0 / 1024.0;
 const ENERGY_UNIT: f32 = 1.0 / 512.0;
@@ -37,7 +38,7 @@ pub(super) fn to_stored(cells: &[[f32; 2]], bias: f32, hard_outsider: f32) -> Ve
     packed.chain([bias, hard_outsider].map(f32::to_le_bytes)).collect::<Vec<_>>().into_flattened()
 }
 
-/// A group has at most 2¹³ cells, so neither sum overflows.
+/// No group of a message has enough cells to overflow either sum.
 #[derive(Clone, Copy, Default)]
 struct Sum {
     weight: i32,
@@ -45,6 +46,14 @@ struct Sum {
 }
 
 impl Sum {
+    #[inline]
+    fn plus(self, other: Self) -> Self {
+        Self {
+            weight: self.weight.wrapping_add(other.weight),
+            energy: self.energy.wrapping_add(other.energy),
+        }
+    }
+
     fn factor(self, group: usize) -> f32 {
         group_factor(group, self.energy as f32 * ENERGY_UNIT)
     }
@@ -54,9 +63,34 @@ impl Sum {
     }
 }
 
+/// Adds up weights as the features are hashed, so that waiting for memory overlaps with hashing.
+struct Scale<'a> {
+    cells: &'a [Packed; CELLS],
+    whole: [Sum; GROUPS],
+    /// `None` for the groups that an opening does not change.
+    openings: [[Option<Sum>; GROUPS]; OPENINGS.len()],
+}
+
+impl Sink for Scale<'_> {
+    #[inline(always)]
+    fn take(&mut self, group: Group, hits: impl ExactSizeIterator<Item = Hit>) {
+        let weigh = |hit: Hit| {
+            let both = u32::from_le_bytes(self.cells[hit.place]);
+            unpack(std::hint::select_unpredictable(hit.is_new, both, 0).to_le_bytes())
+        };
+        self.whole[group as usize] = hits.map(weigh).fold(self.whole[group as usize], Sum::plus);
+    }
+
+    fn end_opening(&mut self, group: Group, nth: usize) {
+        if let Some(opening) = self.openings.get_mut(nth) {
+            opening[group as usize] = Some(self.whole[group as usize]);
+        }
+    }
+}
+
 #[derive(Clone, Copy)]
 pub struct Weights<'a> {
-    pub cells: &'a [Packed; CELLS],
+    cells: &'a [Packed; CELLS],
     bias: f32,
     /// The margin that about 1% of unseen outsiders pass.
     pub hard_outsider: f32,
@@ -71,44 +105,31 @@ impl<'a> Weights<'a> {
         (bias + hard_outsider).is_finite().then_some(Self { cells, bias, hard_outsider })
     }
 
-    #[inline]
-    fn add(self, cells: &[Cell], start: Sum) -> Sum {
-        cells.iter().map(|cell| unpack(self.cells[index(cell)])).fold(start, |sum, cell| Sum {
-            weight: sum.weight.wrapping_add(cell.weight),
-            energy: sum.energy.wrapping_add(cell.energy),
+    fn sums(self, example: Example) -> [Sum; GROUPS] {
+        example.0.map(|cells| {
+            cells.iter().map(|cell| unpack(self.cells[index(cell)])).fold(Sum::default(), Sum::plus)
         })
     }
 
-    fn sums(self, example: Example) -> [Sum; GROUPS] {
-        std::array::from_fn(|group| self.add(example.0[group], Sum::default()))
+    fn total(self, sums: &[Sum; GROUPS]) -> f32 {
+        sums.iter().enumerate().fold(self.bias, |margin, (group, sum)| margin + sum.margin(group))
     }
 
     /// Near +1 for a typical member of the class, and −1 for a typical outsider.
     pub fn margin(self, example: Example) -> f32 {
-        self.sums(example)
-            .iter()
-            .enumerate()
-            .fold(self.bias, |margin, (group, sum)| margin + sum.margin(group))
+        self.total(&self.sums(example))
     }
 
     /// The margin, or that of an opening of the text if it is far higher. Innocent text appended to spam
     /// drowns the whole, but the pitch has to come first to be read.
-    pub fn margin_despite_padding(self, signals: &Signals) -> f32 {
-        let mut example = Example::read(&signals.features.0);
-        let (words, grams) = (Group::Words as usize, Group::TextGrams as usize);
-        let (word_cells, gram_cells) =
-            (std::mem::take(&mut example.0[words]), std::mem::take(&mut example.0[grams]));
-        let whole = Opening { words: word_cells.len(), grams: gram_cells.len() };
-        let (mut word_sum, mut gram_sum, mut done) = (Sum::default(), Sum::default(), Opening::default());
-        let rest = self.margin(example);
-        let mut margin_up_to = |end: Opening| {
-            word_sum = self.add(word_cells.get(done.words..end.words).unwrap_or_default(), word_sum);
-            gram_sum = self.add(gram_cells.get(done.grams..end.grams).unwrap_or_default(), gram_sum);
-            done = end;
-            rest + word_sum.margin(words) + gram_sum.margin(grams)
+    pub fn margin_despite_padding(self, reading: &Reading) -> f32 {
+        let mut scale = Scale { cells: self.cells, whole: Default::default(), openings: Default::default() };
+        signals::pour(reading, &mut scale);
+        let margin_of = |text: [Option<Sum>; GROUPS]| {
+            self.total(&std::array::from_fn(|group| text[group].unwrap_or(scale.whole[group])))
         };
-        let opening = signals.openings.into_iter().map(&mut margin_up_to).fold(f32::MIN, f32::max);
-        margin_up_to(whole).max(opening - (STEEPNESS * (CLEAR_OPENING - opening)).max(LEAST_HANDICAP))
+        let opening = scale.openings.map(margin_of).into_iter().fold(f32::MIN, f32::max);
+        self.total(&scale.whole).max(opening - (STEEPNESS * (CLEAR_OPENING - opening)).max(LEAST_HANDICAP))
     }
 
     /// A function that gives what one feature adds to this example's margin.

@@ -102,7 +102,12 @@ fn confirm(declared: &'static Encoding, sample: &[u8]) -> &'static Encoding {
     if !declared.is_single_byte() && malformed() {
         return detect(sample);
     }
-    if undetectable || high < EVIDENCE || high * 2 < sample.len() {
+    // Under the wrong label, Russian does not come out as mostly small Russian letters.
+    let reads_well = || {
+        let text = declared.decode_without_bom_handling(sample).0;
+        4 * text.chars().filter(|&c| ('а'..='я').contains(&c)).count() > 3 * high
+    };
+    if undetectable || high < EVIDENCE || high * 2 < sample.len() || reads_well() {
         return declared;
     }
     Some(detect(sample)).filter(|&detected| detected != WINDOWS_1252).unwrap_or(declared)

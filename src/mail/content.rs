@@ -24,7 +24,31 @@ pub struct Attachment {
     pub opening: Key,
 }
 
+/// How much had been read at some point.
+pub struct Mark {
+    text: usize,
+    links: usize,
+    markup: usize,
+    hidden_bytes: usize,
+    limits: usize,
+}
+
 impl Content {
+    pub fn mark(&self) -> Mark {
+        let (text, links, markup, limits) =
+            (self.text.len(), self.links.len(), self.markup.len(), self.limits.len());
+        Mark { text, links, markup, hidden_bytes: self.hidden_bytes, limits }
+    }
+
+    /// Takes back what a page has added since the mark.
+    pub fn rewind(&mut self, mark: Mark) {
+        self.text.truncate(mark.text);
+        self.links.truncate(mark.links);
+        self.markup.truncate(mark.markup);
+        self.limits.truncate(mark.limits);
+        self.hidden_bytes = mark.hidden_bytes;
+    }
+
     pub fn passed(&mut self, limit: Limit) {
         if !self.limits.contains(&limit) {
             self.limits.push(limit);

@@ -146,6 +146,8 @@ impl Unstamped {
         {
             top += length;
         }
+        // If such a line never ends, there is no safe place for any field.
+        let fields = if is_folded(&self.bytes[top..]) { &[] } else { fields };
         let lines = fields.iter().map(|Field { name, value }| format!("{name}: {value}{}", self.end.text()));
         (&self.bytes[..top], lines.collect(), &self.bytes[top..])
     }
@@ -176,6 +178,7 @@ mod tests {
         assert_eq!(stamped("From a Mon\nTo: b\r\n"), "From a Mon\nX-Spam-Flag: ours\r\nTo: b\r\n");
         assert_eq!(stamped("From : a\n"), "X-Spam-Flag: ours\nFrom : a\n");
         assert_eq!(stamped(" stray\nTo: b\n"), " stray\nX-Spam-Flag: ours\nTo: b\n");
+        assert_eq!(stamped("From a\r\n to claim it"), "From a\r\n to claim it");
         assert_eq!(stamped(""), "X-Spam-Flag: ours\n");
     }
 }

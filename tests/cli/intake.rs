@@ -107,6 +107,7 @@ fn what_a_reader_does_not_see_does_not_count() {
         "<font color=#fefefe>@</font>",
         "<table bgcolor=navy><tr><td style='color:#000080'>@</table>",
         "<style>.a{display:none}</style><p class='b a'>@</p>",
+        "<p id=a>@</p><style>#a{display:none}</style>",
         "<title>@</title><script>@</script><!-- @ --><template>@</template>",
     ];
     let shown = [

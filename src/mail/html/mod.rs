@@ -22,22 +22,25 @@ const FARTHEST_MATCH: usize = 64;
 const MOST_MARKUP: usize = 600;
 
 pub fn read(html: &str, content: &mut Content) {
-    let mut page = Page { content, sheet: style_sheet(html), open: Vec::with_capacity(16) };
-    page.content.markup.reserve(MOST_MARKUP);
-    page.content.text.reserve(html.len().min(1 << 16));
-    let mut tokens = Tokens::new(html);
-    while let Some(token) = tokens.next_token() {
-        match token {
-            Token::Text(text) => page.text(text),
-            Token::Close(name) => page.close(Name::new(name)),
-            Token::Open { name, attributes } => {
-                let tag = Name::new(name);
-                if page.open(tag, attributes) == Role::Raw {
-                    tokens.raw_text(tag.as_bytes());
-                }
-            }
-        }
+    content.markup.reserve(MOST_MARKUP.saturating_sub(content.markup.len()));
+    content.text.reserve(html.len().min(1 << 16));
+    // Rules apply to the whole page wherever they stand. They nearly always come before the text; a page
+    // where they do not is read again with all of them.
+    let mark = content.mark();
+    let mut page =
+        Page { content, sheet: Sheet::default(), open: Vec::with_capacity(16), is_styled_late: false };
+    page.read(html, Rules::Gather);
+    if page.is_styled_late {
+        page.content.rewind(mark);
+        page.open.clear();
+        page.read(html, Rules::Known);
     }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Rules {
+    Gather,
+    Known,
 }
 
 /// Whether text with no media type is a web page.
@@ -57,29 +60,6 @@ pub fn declared_charset(bytes: &[u8]) -> Option<&str> {
     (!label.to_ascii_lowercase().starts_with("utf-16")).then_some(label)
 }
 
-/// Rules apply to the whole page wherever they stand, so they are gathered first.
-fn style_sheet(html: &str) -> Sheet {
-    let mut sheet = Sheet::default();
-    let is_style =
-        |&at: &usize| html.as_bytes().get(at + 1..at + 6).is_some_and(|n| n.eq_ignore_ascii_case(b"style"));
-    let Some(last) = memchr::memrchr_iter(b'<', html.as_bytes()).find(is_style) else { return sheet };
-    let mut tokens = Tokens::new(html);
-    while tokens.position() <= last
-        && let Some(token) = tokens.next_token()
-    {
-        if let Token::Open { name, .. } = token
-            && let tag = Name::new(name)
-            && Role::of(&tag) == Role::Raw
-        {
-            let text = tokens.raw_text(tag.as_bytes());
-            if tag.as_bytes() == b"style" {
-                sheet.add(text);
-            }
-        }
-    }
-    sheet
-}
-
 struct Open {
     tag: Name,
     role: Role,
@@ -91,9 +71,34 @@ struct Page<'a> {
     content: &'a mut Content,
     sheet: Sheet,
     open: Vec<Open>,
+    is_styled_late: bool,
 }
 
 impl Page<'_> {
+    fn read(&mut self, html: &str, rules: Rules) {
+        let (mut tokens, mut has_begun) = (Tokens::new(html), false);
+        while let Some(token) = tokens.next_token() {
+            match token {
+                Token::Text(text) => {
+                    has_begun = has_begun || !text.trim_ascii().is_empty();
+                    self.text(text);
+                }
+                Token::Close(name) => self.close(Name::new(name)),
+                Token::Open { name, attributes } => {
+                    let tag = Name::new(name);
+                    if self.open(tag, attributes) == Role::Raw
+                        && let raw = tokens.raw_text(tag.as_bytes())
+                        && (rules, tag.as_bytes()) == (Rules::Gather, b"style")
+                    {
+                        self.sheet.add(raw);
+                        self.is_styled_late |=
+                            has_begun || self.open.iter().any(|open| open.tag.as_bytes() != b"html");
+                    }
+                }
+            }
+        }
+    }
+
     fn look(&self) -> Look {
         self.open.last().map_or(Look::PAGE, |open| open.look)
     }

@@ -26,7 +26,7 @@ pub struct Tokens<'a> {
 
 impl<'a> Tokens<'a> {
     pub fn new(html: &'a str) -> Self {
-        Self { html, at: 0, attributes: Vec::new() }
+        Self { html, at: 0, attributes: Vec::with_capacity(12) }
     }
 
     pub fn next_token(&mut self) -> Option<Token<'_>> {
@@ -47,7 +47,7 @@ impl<'a> Tokens<'a> {
                 }
                 [_, after @ ..] => {
                     let start = self.at;
-                    self.skip(1 + memchr(b'<', after).unwrap_or(after.len()));
+                    self.skip(1 + distance_to(b'<', after));
                     return Some(Token::Text(&self.html[start..self.at]));
                 }
             }
@@ -63,10 +63,6 @@ impl<'a> Tokens<'a> {
         &self.html[start..self.at]
     }
 
-    pub fn position(&self) -> usize {
-        self.at
-    }
-
     fn rest(&self) -> &'a [u8] {
         &self.html.as_bytes()[self.at..]
     }
@@ -77,7 +73,7 @@ impl<'a> Tokens<'a> {
 
     fn take_until(&mut self, end: u8) -> &'a str {
         let start = self.at;
-        self.skip(memchr(end, self.rest()).unwrap_or(self.rest().len()));
+        self.skip(distance_to(end, self.rest()));
         &self.html[start..self.at]
     }
 
@@ -98,7 +94,7 @@ impl<'a> Tokens<'a> {
     fn tag(&mut self, opener: usize) -> &'a str {
         let is_gap = |byte: u8| byte.is_ascii_whitespace() || byte == b'/';
         self.skip(opener);
-        let name = self.take_while(|byte| !is_gap(byte) && byte != b'>');
+        let name = self.take_while(|byte| !ENDS_NAME[usize::from(byte)] || byte == b'=');
         self.attributes.clear();
         loop {
             self.take_while(is_gap);
@@ -107,7 +103,7 @@ impl<'a> Tokens<'a> {
                 Some(b'=') => self.skip(1),
                 Some(_) => {}
             }
-            let name = self.take_while(|byte| !is_gap(byte) && byte != b'>' && byte != b'=');
+            let name = self.take_while(|byte| !ENDS_NAME[usize::from(byte)]);
             self.take_while(|byte| byte.is_ascii_whitespace());
             let value = if self.rest().first() == Some(&b'=') { self.value() } else { "" };
             // Of a repeated attribute the first counts. The cap keeps a hostile tag small.
@@ -133,6 +129,32 @@ impl<'a> Tokens<'a> {
     }
 }
 
+/// A one in each byte of a number.
+const EACH: u128 = u128::MAX / 0xff;
+
+/// The bytes before the next `wanted`, or all. It is mostly near, where a call to memchr would cost more.
+#[inline]
+fn distance_to(wanted: u8, bytes: &[u8]) -> usize {
+    if let Some(&near) = bytes.first_chunk() {
+        let unlike = u128::from_le_bytes(near) ^ (u128::from(wanted) * EACH);
+        let zeros = unlike.wrapping_sub(EACH) & !unlike & (0x80 * EACH);
+        if zeros != 0 {
+            return zeros.trailing_zeros() as usize / 8;
+        }
+    }
+    memchr(wanted, bytes).unwrap_or(bytes.len())
+}
+
+/// For each byte, whether it ends the name of an attribute.
+const ENDS_NAME: [bool; 256] = {
+    let (mut table, mut byte) = ([false; 256], 0u8);
+    while byte < 128 {
+        table[byte as usize] = byte.is_ascii_whitespace() || matches!(byte, b'/' | b'>' | b'=');
+        byte += 1;
+    }
+    table
+};
+
 /// A name of up to 16 bytes in lower case, held without allocating. A longer one is cut.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Name {
@@ -143,7 +165,6 @@ pub struct Name {
 impl Name {
     #[inline]
     pub fn new(name: &str) -> Self {
-        const EACH: u128 = u128::MAX / 0xff;
         let bytes = first_sixteen(name.as_bytes());
         // The top bit of each byte from A to Z, moved down to where it makes lower case.
         let low = bytes & (0x7f * EACH);
