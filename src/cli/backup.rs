@@ -78,16 +78,22 @@ impl Import {
                 self.force,
             )?;
         }
-        output::say(format_args!("imported {} messages into {}", messages(&context.open()?)?, path.display()))
+        output::say(format_args!("imported {} into {}", messages(&context.open()?)?, path.display()))
     }
 }
 
 pub fn verify(context: &Context) -> Result<Exit> {
     let model = context.open()?;
     model.verify()?;
-    output::say(format_args!("ok: the model is whole, with {} messages", messages(&model)?))
+    output::say(format_args!("ok: the model is whole, with {}", messages(&model)?))
 }
 
-fn messages(model: &Model) -> Result<u64> {
-    model.read(|view| Ok(view.state.classes.iter().map(|class| class.messages).sum()))
+fn messages(model: &Model) -> Result<String> {
+    model.read(|view| {
+        Ok(output::count(
+            view.state.classes.iter().map(|class| class.messages).sum::<u64>(),
+            "message",
+            "messages",
+        ))
+    })
 }

@@ -41,12 +41,11 @@ struct Line<'a> {
 
 impl Classify {
     pub fn run(self, context: &Context) -> Result<Exit> {
-        let model = context.open()?;
+        let judges = context.judges()?;
         output::hint_at_stdin(&self.paths);
         let judge = |reading: &Reading| -> Result<(Verdict, Option<Explanation>)> {
-            let verdict = context.policy.judge(&model, reading, &[])?;
-            let explanation =
-                self.explain.then(|| Explanation::new(&model, reading, &verdict)).transpose()?;
+            let (verdict, model) = judges.judge(reading)?;
+            let explanation = self.explain.then(|| Explanation::new(model, reading, &verdict)).transpose()?;
             Ok((verdict, explanation))
         };
         let (mut out, mut skips, mut exit) = (Output::new(), Skips::default(), Exit::Done);

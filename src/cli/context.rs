@@ -3,7 +3,10 @@
 use super::settings::{File, General, Judging, Serving, user_folder};
 use crate::error::{Error, ErrorKind, Result};
 use crate::features::parameters::{Parameters, Wishes};
+use crate::features::reading::Reading;
 use crate::filter::Policy;
+use crate::filter::panel::Panel;
+use crate::filter::verdict::Verdict;
 use crate::log;
 use crate::mail::intake::Intake;
 use crate::mail::limits::MAX_SIZE;
@@ -26,6 +29,19 @@ pub struct Context {
     pub intake: Intake,
     /// What the file says of the daemon.
     pub serving: Serving,
+}
+
+pub struct Judges {
+    own: Option<Model>,
+    site: Option<Model>,
+    policy: Policy,
+}
+
+impl Judges {
+    pub fn judge(&self, reading: &Reading) -> Result<(Verdict, &Model)> {
+        let site = || self.site.as_ref().ok_or_else(|| Error::invalid("the site has no model"));
+        Panel { own: self.own.as_ref(), site }.judge(&self.policy, reading, &[])
+    }
 }
 
 impl Context {
@@ -64,9 +80,19 @@ impl Context {
     }
 
     pub fn open(&self) -> Result<Model> {
-        let model = Model::open(&self.model_path()?)?;
-        self.check_threshold(model.parameters());
-        Ok(model)
+        Model::open(&self.model_path()?)
+    }
+
+    /// The models that judge this run's mail.
+    pub fn judges(&self) -> Result<Judges> {
+        let own = self.general.user.as_ref().map(|_| Model::find(&self.model_path()?)).transpose()?.flatten();
+        let site = match &own {
+            Some(own) if own.parameters().leans_on_site => Model::find(&self.site_model()?)?,
+            Some(_) => None,
+            None => Some(Model::open(&self.site_model()?)?),
+        };
+        own.iter().chain(&site).take(1).for_each(|model| self.check_threshold(model.parameters()));
+        Ok(Judges { own, site, policy: self.policy })
     }
 
     pub fn check_threshold(&self, parameters: &Parameters) {

@@ -1,7 +1,7 @@
 //! `demo`: a throwaway model of the built-in corpus, and a loop to try messages on it.
 
 use super::context::Context;
-use super::output::{Exit, say};
+use super::output::{Exit, count, say};
 use crate::error::{Error, Result};
 use crate::features::parameters::Wishes;
 use crate::features::reading::Reading;
@@ -180,8 +180,8 @@ impl Demo<'_> {
             self.unsaved.iter().try_for_each(|(lesson, raw)| lesson.teach(model, raw).map(drop))
         };
         self.context.change(Some(&Wishes::default()), teach)?;
-        let count = std::mem::take(&mut self.unsaved).len();
-        say(format_args!("Gave {count} lessons to your model at {}.", self.context.model_path()?.display()))
+        let lessons = count(std::mem::take(&mut self.unsaved).len(), "lesson", "lessons");
+        say(format_args!("Gave {lessons} to your model at {}.", self.context.model_path()?.display()))
             .map(drop)
     }
 }

@@ -4,11 +4,11 @@ use super::context::Context;
 use super::faults;
 use super::output::Exit;
 use crate::error::{Error, Result};
+use crate::features::reading::Reading;
 use crate::filter::verdict::Verdict;
 use crate::log;
 use crate::mail::limits::MAX_SIZE;
 use crate::mail::source::{Skip, guarded};
-use crate::model::Model;
 use crate::serve::stamp::{self, LineEnd, Unstamped};
 use std::fs::File;
 use std::io::{self, BufReader, BufWriter, Read, Write};
@@ -54,6 +54,6 @@ fn copy(context: Result<Context>) -> io::Result<()> {
 }
 
 fn judge(context: &Context, message: &[u8]) -> Result<Verdict> {
-    let model: Model = context.open()?;
-    context.policy.classify(&model, message, &[])
+    let judges = context.judges()?;
+    Reading::with(message, |reading| Ok(judges.judge(reading)?.0))
 }

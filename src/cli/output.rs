@@ -76,6 +76,12 @@ pub fn json(value: &impl serde::Serialize) -> Result<String> {
     Ok(text.chars().map(|c| if crate::text::is_drawn(c) { c.into() } else { escape(c) }).collect())
 }
 
+/// A number with its noun, in the singular or the plural.
+pub fn count(number: impl TryInto<u64>, one: &str, many: &str) -> String {
+    let number = number.try_into().unwrap_or(u64::MAX);
+    format!("{number} {}", if number == 1 { one } else { many })
+}
+
 pub fn bytes(count: u64) -> impl Display {
     indicatif::HumanBytes(count)
 }

@@ -111,8 +111,8 @@ impl Similar {
             if !self.json {
                 let grouped: usize = groups.iter().map(Vec::len).sum();
                 out.line(format_args!(
-                    "{} groups hold {grouped} of the {} that could be compared",
-                    groups.len(),
+                    "{} {grouped} of the {} that could be compared",
+                    output::count(groups.len(), "group holds", "groups hold"),
                     all.members.len()
                 ))?;
             }

@@ -160,7 +160,7 @@ impl fmt::Display for Report {
             "messages",
             self.messages.iter().map(|(label, n)| format!("{n} {label}")).collect::<Vec<_>>().join(", "),
         ));
-        rows.push(("lists", format!("{} entries", self.list_entries)));
+        rows.push(("lists", output::count(self.list_entries, "entry", "entries")));
         rows.push((
             "learner",
             match &learner.missing {

@@ -71,7 +71,7 @@ impl Wishes {
         };
         existing.difference(&wished).map_or(Ok(()), |what| {
             Err(Error::invalid(format!(
-                "the model was made with {what}; leave out that option or choose a new --model"
+                "the model was made with {what}; leave out that option, or choose a new --model that is not shared"
             )))
         })
     }

@@ -57,7 +57,9 @@ impl Reading<'_> {
 
     /// Whether the header says anywhere that the message is for this address.
     pub fn is_addressed_to(&self, address: &Address) -> bool {
-        let wanted = address.as_str().as_bytes();
+        let is_wanted = |word: &[u8]| {
+            Address::parse(&String::from_utf8_lossy(word)).is_some_and(|a| a.is_same_mailbox(address))
+        };
         let is_part = |byte: &u8| {
             !byte.is_ascii() || byte.is_ascii_alphanumeric() || b"@.-_+=%&/!#$*?^{|}~".contains(byte)
         };
@@ -68,9 +70,7 @@ impl Reading<'_> {
                 () if is("received") => memchr::memmem::rfind(field.value, b"for <"),
                 () => None,
             };
-            start.is_some_and(|at| {
-                field.value[at..].split(|b| !is_part(b)).any(|word| word.eq_ignore_ascii_case(wanted))
-            })
+            start.is_some_and(|at| field.value[at..].split(|b| !is_part(b)).any(is_wanted))
         })
     }
 }

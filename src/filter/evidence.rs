@@ -54,7 +54,8 @@ impl Evidence {
             message.sender.as_ref().map(|address| Standing::of(view, address, policy)).transpose()?;
         let is_from_reader = sender.as_ref().is_some_and(|sender| {
             sender.listing() == Some(Listing::Allow)
-                && (recipients.contains(&sender.address) || reading.is_addressed_to(&sender.address))
+                && (recipients.iter().any(|to| to.is_same_mailbox(&sender.address))
+                    || reading.is_addressed_to(&sender.address))
         });
         let signature = sampler.signature(&sampler.shingles(reading));
         let likeness = signature.map(|signature| Likeness::of(view, &signature, threshold)).transpose()?;

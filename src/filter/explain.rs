@@ -191,7 +191,7 @@ impl Explanation {
 impl fmt::Display for Explanation {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         for Finding { name, points, evidence } in &self.stages {
-            writeln!(f, "  {name:<10} {points:>+6.1}  {evidence}")?;
+            writeln!(f, "  {name:<10} {points:>+6.2}  {evidence}")?;
         }
         let (words, links) = ([&self.spam_words, &self.ham_words], [&self.spam_links, &self.ham_links]);
         let titles = ["words for spam", "words for ham", "links for spam", "links for ham"];

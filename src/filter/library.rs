@@ -5,6 +5,7 @@ use super::training::Lesson;
 use super::verdict::Verdict;
 use crate::error::{Error, Result};
 use crate::features::parameters::Wishes;
+use crate::features::reading::Reading;
 use crate::label::Label;
 use crate::mail::limits::MAX_SIZE;
 use crate::mail::source::guarded;
@@ -39,7 +40,10 @@ impl Filter {
 
     /// Judges a message with the default settings.
     pub fn classify(&self, message: &[u8]) -> Result<Verdict> {
-        within_limits(message, || Policy::default().classify(&*self.model.current()?, message, &[]))
+        let model = self.model.current()?;
+        within_limits(message, || {
+            Reading::with(message, |reading| Policy::default().judge(&model, reading, &[]))
+        })
     }
 
     /// Learns a message durably, or moves it if it has another label. Returns whether anything changed.

@@ -4,6 +4,7 @@ pub mod evidence;
 pub mod explain;
 pub mod library;
 mod likeness;
+pub mod panel;
 pub mod standing;
 pub mod training;
 pub mod verdict;
@@ -37,10 +38,6 @@ impl Default for Policy {
 
 impl Policy {
     /// `recipients` are those of the envelope, where the caller knows them.
-    pub fn classify(&self, model: &Model, raw: &[u8], recipients: &[Address]) -> Result<Verdict> {
-        Reading::with(raw, |reading| self.judge(model, reading, recipients))
-    }
-
     pub fn judge(&self, model: &Model, reading: &Reading, recipients: &[Address]) -> Result<Verdict> {
         model.read(|view| Ok(Verdict::weigh(Evidence::gather(view, reading, recipients, self)?, self)))
     }

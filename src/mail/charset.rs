@@ -1,5 +1,6 @@
 //! Decodes bytes to text, trusting the bytes more than their label.
 
+use super::transfer::base64;
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, ISO_2022_JP, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use std::borrow::Cow;
@@ -56,8 +57,7 @@ fn decode_seven_bit<'a>(text: &'a str, label: Option<&str>) -> Cow<'a, str> {
     if escapes.any(|after| after.starts_with(b"$B") || after.starts_with(b"$@")) && text.is_ascii() {
         ISO_2022_JP.decode_without_bom_handling(bytes).0
     } else if labelled(&["utf-7", "unicode-1-1-utf-7"]) && text.is_ascii() {
-        mail_parser::decoders::charsets::map::charset_decoder(b"utf-7")
-            .map_or(text.into(), |f| f(bytes).into())
+        decode_utf7(text).into()
     } else if let Some(wide) = label.and_then(encoding_for).filter(|&e| e == UTF_16LE || e == UTF_16BE)
         && bytes.contains(&0)
     {
@@ -65,6 +65,24 @@ fn decode_seven_bit<'a>(text: &'a str, label: Option<&str>) -> Cow<'a, str> {
     } else {
         text.into()
     }
+}
+
+/// RFC 2152: a plus sign starts UTF-16 in base64, which a minus sign or any other character ends.
+fn decode_utf7(mut text: &str) -> String {
+    let mut decoded = String::new();
+    while let Some((plain, rest)) = text.split_once('+') {
+        let (encoded, rest) = rest.split_at(
+            rest.find(|c: char| !c.is_ascii_alphanumeric() && !"+/".contains(c)).unwrap_or(rest.len()),
+        );
+        decoded += plain;
+        decoded += &if encoded.is_empty() {
+            "+".into()
+        } else {
+            UTF_16BE.decode_without_bom_handling(&base64(encoded.as_bytes())).0.into_owned()
+        };
+        text = rest.strip_prefix('-').unwrap_or(rest);
+    }
+    decoded + text
 }
 
 fn encoding_for(label: &str) -> Option<&'static Encoding> {

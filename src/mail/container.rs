@@ -1,6 +1,6 @@
 //! Opens one file or stream as the messages that it holds.
 
-use super::mbox::{Entry, Mbox};
+use super::mbox::{self, Entry, Mbox};
 use super::sniff::{self, Format, sniff};
 use super::source::{Skip, Source};
 use super::{charset, folders, message};
@@ -113,6 +113,9 @@ impl Iterator for Mailbox {
 
     fn next(&mut self) -> Option<Self::Item> {
         let message = match self.mbox.next()? {
+            Ok(Entry::Message(bytes)) if self.count == 0 && mbox::is_folder_data(&bytes) => {
+                Err(Skip::NotMail { what: "a mail server's note on the folder", named: false })
+            }
             Ok(Entry::Message(bytes)) => Ok(bytes),
             Ok(Entry::TooLarge) => Err(Skip::TooLarge(self.max_size)),
             Err(error) => Err(error.into()),

@@ -64,7 +64,7 @@ impl Content {
         for c in text.chars() {
             if self.text.len() >= 2 * limits::VISIBLE_TEXT {
                 return self.passed(Limit::Text);
-            } else if c.is_whitespace() {
+            } else if c.is_whitespace() || crate::text::is_blank(c) {
                 self.break_word();
             } else if crate::text::is_drawn(c) {
                 self.text.push(c);
@@ -82,6 +82,12 @@ impl Content {
         if self.links.len() < limits::LINKS {
             self.links.push(target[..target.floor_char_boundary(200)].to_owned());
         }
+    }
+
+    /// Judges by the end of the text, which bounds the work. Scripts without spaces count by their bytes.
+    pub fn has_few_words(&self, most: usize) -> bool {
+        let end = &self.text[self.text.floor_char_boundary(self.text.len().saturating_sub(4096))..];
+        end.split_whitespace().map(|word| word.len().div_ceil(12)).sum::<usize>() <= most
     }
 
     /// Whether any word is visible from this byte of the text on.

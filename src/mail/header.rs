@@ -202,22 +202,37 @@ impl Address {
         let text = text.trim().trim_matches(['<', '>']).trim_end_matches('.');
         let (local, domain) = text.rsplit_once('@')?;
         let plain = |part: &str| !part.is_empty() && !part.contains(char::is_control);
-        (plain(local) && plain(domain) && text.len() <= 320).then(|| Self(text.to_lowercase()))
+        (plain(local) && plain(domain) && text.len() <= 320)
+            .then(|| Self(local.to_lowercase() + "@" + &ascii_domain(domain)))
     }
 
     /// An address as a user would type or paste it, with or without a display name.
     pub fn typed(text: &str) -> Option<Self> {
         let field = Field { name: b"from", value: text.as_bytes() };
-        Header { fields: vec![field], runs_into_body: false }.addresses("from").into_iter().next()
+        let mut found = Header { fields: vec![field], runs_into_body: false }.addresses("from");
+        found
+            .pop()
+            .filter(|only| found.is_empty() && only.0.matches('@').count() == 1 && !only.0.contains(' '))
     }
 
     pub fn as_str(&self) -> &str {
         &self.0
     }
 
+    /// Whether both reach one mailbox, which a `+tag` does not change.
+    pub fn is_same_mailbox(&self, other: &Self) -> bool {
+        self.0.split(['+', '@']).next() == other.0.split(['+', '@']).next() && self.domain() == other.domain()
+    }
+
     pub fn domain(&self) -> &str {
         self.0.rsplit('@').next().unwrap_or_default()
     }
+}
+
+/// A domain in lower case, and in punycode if it is an international one, as mail mostly carries it.
+pub fn ascii_domain(domain: &str) -> String {
+    let converted = (!domain.is_ascii()).then(|| idna::domain_to_ascii(domain).ok()).flatten();
+    converted.unwrap_or_else(|| domain.to_lowercase())
 }
 
 pub struct Parameters(mail_parser::ContentType<'static>);

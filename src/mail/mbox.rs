@@ -1,6 +1,6 @@
 //! Streams the messages of an mbox.
 
-use super::header::{field_name, is_blank, is_usual};
+use super::header::{Header, Place, field_name, is_blank, is_usual};
 use std::io::{self, BufRead, Read};
 
 /// A longer line is read in pieces, none of which can be a separator.
@@ -10,13 +10,23 @@ const LONGEST_LINE: u64 = 1 << 16;
 pub fn is_separator(line: &[u8]) -> bool {
     let Some(rest) = line.strip_prefix(b"From ").map(<[u8]>::trim_ascii) else { return false };
     let is_time = |w: &[u8]| matches!(w, [b'0'..=b'9', b':', b'0'..=b'9', b'0'..=b'9']);
+    let is_iso_date = |word: &[u8]| matches!(word, [b'1' | b'2', _, _, _, b'-', b'0' | b'1', _, b'-', ..]);
     let has_time = || rest.windows(4).rev().any(is_time);
     let words = || rest.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty());
     let is_day = |word: &[u8]| b"MonTueWedThuFriSatSun".chunks(3).any(|day| word.starts_with(day));
     // Thunderbird may write a bare `From ` or `From -`.
     rest.is_empty()
         || rest == b"-"
-        || (rest.len() <= 400 && has_time() && words().take(4).any(is_day) && words().nth(12).is_none())
+        || (rest.len() <= 400
+            && has_time()
+            && words().take(4).any(|word| is_day(word) || is_iso_date(word))
+            && words().nth(12).is_none())
+}
+
+/// The pseudo-message in which UW-IMAP and Dovecot keep the state of an mbox.
+pub fn is_folder_data(message: &[u8]) -> bool {
+    let header = Header::split(message, Place::Message).0;
+    header.raw("x-imap").is_some() && header.text("subject").ends_with("FOLDER INTERNAL DATA")
 }
 
 pub enum Entry {

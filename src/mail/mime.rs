@@ -14,6 +14,7 @@ use memchr::memmem;
 /// Undoing a transfer encoding copies the part, so few may nest.
 const ENCODED_NESTING_COST: usize = limits::NESTING / 3;
 
+const COVER_NOTE_WORDS: usize = 20;
 /// So many bytes tell one attachment from another.
 const OPENING: usize = 1024;
 
@@ -43,6 +44,8 @@ struct Part<'a> {
     media: Option<Parameters>,
     kind: Kind,
     name: Option<String>,
+    /// A client shows it only when the reader opens it.
+    is_aside: bool,
     transfer: Transfer,
     body: &'a [u8],
 }
@@ -58,15 +61,17 @@ impl<'a> Part<'a> {
             Some(("multipart", _)) => Kind::Multipart,
             Some(("message", "rfc822" | "global" | "news")) => Kind::Message,
             _ if name.as_ref().is_some_and(|name| name.ends_with(".eml")) => Kind::Message,
-            Some(("text", "html" | "x-amp-html") | ("application", "xhtml+xml")) => Kind::Html,
-            Some(("text", "calendar" | "vcard" | "x-vcard" | "rtf" | "csv" | "watch-html")) => {
-                Kind::Attachment
-            }
+            Some(("text", "html") | ("application", "xhtml+xml")) => Kind::Html,
+            Some((
+                "text",
+                "calendar" | "vcard" | "x-vcard" | "rtf" | "csv" | "watch-html" | "x-amp-html",
+            )) => Kind::Attachment,
             None | Some(("text" | "message", _) | (_, "")) => Kind::Plain,
             Some(_) => Kind::Attachment,
         };
         let transfer = header.raw("content-transfer-encoding").map_or(Transfer::Plain, Transfer::named);
-        Self { media, kind, name, transfer, body }
+        let is_aside = disposition.is_some_and(|disposition| disposition.kind() == "attachment");
+        Self { media, kind, name, is_aside, transfer, body }
     }
 
     fn parse(bytes: &'a [u8], place: Place) -> Self {
@@ -164,11 +169,24 @@ impl Walk {
         if part.subtype() == "alternative" && self.attached.is_none() {
             self.alternative(children, depth);
         } else {
-            children.iter().for_each(|child| self.part(child, depth));
+            self.sequence(children, part.subtype() == "related", depth);
         }
         if let Some(rest) = sections.rest.filter(|_| self.parts >= limits::PARTS) {
             self.content.passed(Limit::Parts);
             self.unstructured(rest);
+        }
+    }
+
+    /// Attached text counts only beside a body so short that the reader must open it.
+    fn sequence(&mut self, children: Vec<Part>, is_related: bool, depth: usize) {
+        let is_aside = |(place, child): &(usize, Part)| {
+            matches!(child.kind, Kind::Plain | Kind::Html) && (child.is_aside || (is_related && *place > 0))
+        };
+        let (aside, shown): (Vec<_>, Vec<_>) = children.into_iter().enumerate().partition(is_aside);
+        shown.iter().for_each(|(_, child)| self.part(child, depth));
+        let is_short = !aside.is_empty() && self.content.has_few_words(COVER_NOTE_WORDS);
+        for (_, child) in &aside {
+            if is_short { self.part(child, depth) } else { self.describe(child) }
         }
     }
 

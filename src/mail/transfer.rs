@@ -53,7 +53,7 @@ fn is_prose(body: &[u8]) -> bool {
 }
 
 /// Skips stray characters, starts afresh after padding, and stops at a footer added after the data.
-fn base64(body: &[u8]) -> Vec<u8> {
+pub fn base64(body: &[u8]) -> Vec<u8> {
     let mut out = Vec::with_capacity(body.len() / 4 * 3);
     let (mut bits, mut count, mut may_end) = (0u32, 0, false);
     let mut width = None;

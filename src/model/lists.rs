@@ -1,7 +1,7 @@
 //! The allow and block lists.
 
 use crate::error::{Error, Result};
-use crate::mail::header::Address;
+use crate::mail::header::{Address, ascii_domain};
 use crate::parallel::lock;
 use crate::store::tables::{Reader, Row, Table};
 use crate::time::Time;
@@ -11,6 +11,8 @@ use std::fmt;
 use std::sync::{Arc, Mutex};
 
 const LONGEST_ENTRY: usize = 320;
+/// LMDB takes no longer key.
+const LONGEST_KEY: usize = 500;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Encode, Decode, serde::Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -52,12 +54,12 @@ impl std::str::FromStr for Entry {
         } else if text.starts_with('/') || text.contains(['*', '?']) {
             Some(compile(text).map(|_| Self::Pattern(text.into()))?)
         } else if !domain.is_empty() && domain.chars().all(is_name) {
-            Some(Self::Domain(domain.to_lowercase()))
+            Some(Self::Domain(ascii_domain(domain)))
         } else {
             Address::typed(text).map(|address| Self::Address(address.as_str().into()))
         };
-        entry.ok_or_else(|| {
-            Error::invalid("give an address (ana@shop.example), a domain (shop.example), a glob (*@*.example) or a /regex/")
+        entry.filter(|entry| entry.key().len() <= LONGEST_KEY).ok_or_else(|| {
+            Error::invalid("give each entry on its own: an address (ana@shop.example), a domain (shop.example), a glob (*@*.example) or a /regex/")
         })
     }
 }
@@ -154,7 +156,7 @@ pub fn cover(tables: Reader, patterns: &PatternCache, sender: &Address) -> Resul
     let domains = std::iter::successors(Some(sender.domain()), |domain| Some(domain.split_once('.')?.1));
     let exact =
         [Entry::Address(sender.as_str().into())].into_iter().chain(domains.map(|d| Entry::Domain(d.into())));
-    for entry in exact.filter(|entry| entry.key().len() <= 500) {
+    for entry in exact.filter(|entry| entry.key().len() <= LONGEST_KEY) {
         if let Some(cover) = Listed::find(tables, &entry)?.and_then(Cover::of) {
             return Ok(Some(cover));
         }

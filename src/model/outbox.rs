@@ -3,9 +3,10 @@
 //! A shared model never applies its own lessons directly. That way all hosts apply one sequence.
 
 use super::change::{Change, Edit, Outcome};
-use super::lists::Listed;
+use super::lists::{Listed, Listing};
 use super::state::{Known, Record, State};
 use crate::error::{Error, Result};
+use crate::features::sample::MessageId;
 use crate::label::Label;
 use crate::store::codec;
 use crate::store::tables::{Reader, Table, Writer};
@@ -16,6 +17,8 @@ pub const POSITION_KEY: &[u8] = b"position";
 pub const PARCEL_SIZE: usize = 512 << 10;
 /// In a longer run of changes, those that seem to change nothing are not sent.
 const FEW: usize = 16;
+/// So many bytes of the outbox are taken into account when an outcome is foretold.
+const FORESEEN: usize = 8 << 20;
 
 /// The last entry that a model has applied.
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
@@ -55,28 +58,47 @@ pub fn parcels(tables: Reader, mut room: usize) -> Result<Vec<Parcel>> {
     Ok(parcels)
 }
 
-/// Queues changes, and says what they will do if no other host gets there first.
-pub fn queue(writer: &mut Writer, changes: &[Change]) -> Result<Vec<Outcome>> {
-    let tables = writer.reader();
-    let (state, mut seen) = (State::load(tables)?, ahash::AHashMap::new());
-    let mut outcomes = Vec::new();
-    for change in changes {
-        let mut relabel = |id, new: Option<Label>| {
-            let stored = Record::find(tables, id)?.map(|record| state.class(record.class)).transpose()?;
-            let old =
-                seen.insert(id, new.clone()).unwrap_or_else(|| stored.map(|class| class.label().clone()));
-            Ok::<_, Error>(Outcome::between(old, new))
-        };
-        outcomes.push(match &change.edit {
-            Edit::Learn { sample, label } => relabel(sample.id, Some(label.0.clone()))?,
-            Edit::Forget(id) => relabel(*id, None)?,
+/// What changes will do once those before them are applied, if no other host gets there first.
+struct Forecast<'t> {
+    tables: Reader<'t>,
+    state: State,
+    labels: ahash::AHashMap<MessageId, Option<Label>>,
+    listings: ahash::AHashMap<Vec<u8>, Option<Listing>>,
+}
+
+impl Forecast<'_> {
+    fn next(&mut self, change: &Change) -> Result<Outcome> {
+        let (id, new) = match &change.edit {
+            Edit::Learn { sample, label } => (sample.id, Some(label.0.clone())),
+            Edit::Forget(id) => (*id, None),
             Edit::List { entry, listing } => {
-                Outcome::between(Listed::find(tables, entry)?.and_then(|listed| listed.listing), *listing)
+                let stored = Listed::find(self.tables, entry)?.and_then(|listed| listed.listing);
+                return Ok(Outcome::between(
+                    self.listings.insert(entry.key(), *listing).unwrap_or(stored),
+                    *listing,
+                ));
             }
-            Edit::Prune(pruning) => Outcome::Removed(pruning.doomed(tables)?.len() as u64),
-            Edit::Settle => Outcome::Unchanged,
-        });
+            Edit::Prune(pruning) => return Ok(Outcome::Removed(pruning.doomed(self.tables)?.len() as u64)),
+            Edit::Settle => return Ok(Outcome::Unchanged),
+        };
+        let stored =
+            Record::find(self.tables, id)?.map(|record| self.state.class(record.class)).transpose()?;
+        let old =
+            self.labels.insert(id, new.clone()).unwrap_or_else(|| stored.map(|class| class.label().clone()));
+        Ok(Outcome::between(old, new))
     }
+}
+
+/// Queues changes, and says what they will do.
+pub fn queue(writer: &mut Writer, changes: &[Change]) -> Result<Vec<Outcome>> {
+    let (tables, labels, listings) = (writer.reader(), Default::default(), Default::default());
+    let mut forecast = Forecast { tables, state: State::load(tables)?, labels, listings };
+    for parcel in parcels(tables, FORESEEN)? {
+        codec::decode::<Vec<Change>>(&parcel.changes)?
+            .iter()
+            .try_for_each(|waiting| forecast.next(waiting).map(drop))?;
+    }
+    let outcomes = changes.iter().map(|change| forecast.next(change)).collect::<Result<Vec<_>>>()?;
     let send_all = changes.len() <= FEW || tables.count(Table::Outbox)? > 0;
     let worth_sending = changes.iter().zip(&outcomes).filter(|(change, outcome)| {
         send_all || **outcome != Outcome::Unchanged || matches!(change.edit, Edit::Settle)

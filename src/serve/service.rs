@@ -5,6 +5,7 @@ use crate::error::{Error, Result};
 use crate::features::parameters::Wishes;
 use crate::features::reading::Reading;
 use crate::filter::Policy;
+use crate::filter::panel::Panel;
 use crate::filter::training::Lesson;
 use crate::filter::verdict::Verdict;
 use crate::log;
@@ -67,15 +68,8 @@ impl Service {
     }
 
     fn judge(&self, reading: &Reading, user: Option<&User>, recipients: &[Address]) -> Result<Verdict> {
-        let site = || self.policy.judge(&*self.site.current()?, reading, recipients);
-        let own = user.and_then(|user| self.model_of(user)).map(|live| live.find()).transpose()?;
-        let Some(model) = own.flatten() else { return site() };
-        let verdict = self.policy.judge(&model, reading, recipients)?;
-        if model.parameters().leans_on_site && !verdict.evidence.is_telling() {
-            site().or(Ok(verdict))
-        } else {
-            Ok(verdict)
-        }
+        let own = user.and_then(|user| self.model_of(user)).map(|live| live.find()).transpose()?.flatten();
+        Ok(Panel { own, site: || self.site.current() }.judge(&self.policy, reading, recipients)?.0)
     }
 
     pub fn classify(&self, origin: &Origin, message: &[u8], recipients: &[Address]) -> Result<Verdict> {

@@ -51,7 +51,11 @@ impl Listener {
             Endpoint::Unix(path) => bind_unix(path, socket_mode).map(Self::Unix),
         };
         bound.map_err(|error| {
-            let advice = "choose another address (a port below 1024 needs privileges)";
+            let advice = match (endpoint, error.kind()) {
+                (Endpoint::Tcp(_), io::ErrorKind::PermissionDenied) => "a port below 1024 needs privileges",
+                (Endpoint::Unix(_), io::ErrorKind::AddrInUse) => "a file or another daemon is at that path",
+                _ => "choose another address",
+            };
             Error::new(crate::error::ErrorKind::Io, format!("cannot listen on {endpoint}: {error}; {advice}"))
         })
     }

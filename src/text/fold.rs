@@ -4,7 +4,7 @@
 //! A symbol, or a character of a script without spaces, is a word of its own, so word shingles of such
 //! text are character shingles.
 
-use super::disguise::{Alphabet, is_decoration, is_invisible, is_loose_twin, plain_latin};
+use super::disguise::{Alphabet, is_blank, is_decoration, is_invisible, is_loose_twin, plain_latin};
 use encoding_rs::Encoding;
 use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
@@ -106,8 +106,11 @@ impl Folder<'_> {
             token.chars().for_each(|c| self.character(c));
         } else {
             // The acute accent is a common apostrophe, which normalising would turn into a space.
-            let visible =
-                token.chars().filter(|&c| !is_invisible(c)).map(|c| if c == '´' { '\'' } else { c });
+            let visible = token.chars().filter(|&c| !is_invisible(c)).map(|c| match c {
+                '´' => '\'',
+                c if is_blank(c) => ' ',
+                c => c,
+            });
             visible.nfkc().filter(|&c| !is_decoration(c)).for_each(|c| self.character(plain_latin(c)));
         }
         self.end_word();
@@ -123,7 +126,7 @@ impl Folder<'_> {
         self.end_word();
         match c {
             _ if c.is_whitespace() => self.space(),
-            '\u{2800}' | '\u{fffd}' => self.space(),
+            '\u{fffd}' => self.space(),
             '‘' | '’' | '‚' | '′' => self.out.push(b'\''),
             '“' | '”' | '„' | '«' | '»' => self.out.push(b'"'),
             '\u{2010}'..='\u{2015}' | '−' => self.out.push(b'-'),

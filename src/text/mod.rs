@@ -6,6 +6,8 @@ pub mod shingles;
 pub mod stopwords;
 pub mod words;
 
+pub use disguise::is_blank;
+
 /// Text from a message made safe for a terminal or a log: one line, with no control or direction marks.
 pub fn printable(text: &str, most_chars: usize) -> String {
     let visible = text.chars().filter(|&c| !disguise::is_invisible(c));

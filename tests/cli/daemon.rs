@@ -89,6 +89,13 @@ fn users_have_their_own_models_and_a_name_is_never_a_path() {
     // A first lesson must not take the site's protection away.
     assert!(daemon.tell("bo", "spam", &mail(MEMO)).contains("DidSet: local"));
     assert_eq!([verdicts("bo"), verdicts("cy")], [[true, true], [true, false]]);
+    for user in ["bo", "cy"] {
+        assert!(
+            home.feed(&format!("filter --user-models users --user {user}"), mail(SCAM))
+                .out
+                .starts_with("X-Spam-Flag")
+        );
+    }
 }
 
 #[test]

@@ -42,6 +42,9 @@ fn mailboxes_of_every_kind_give_their_messages() {
         home.write("box", bytes);
         assert_eq!(verdicts(&home, "box"), ["box:1 ham", "box:2 spam"]);
     }
+    let note = "From MAILER-DAEMON 2026-03-02T10:00:00Z\nSubject: FOLDER INTERNAL DATA\nX-IMAP: 1 2\n\n";
+    home.write("box", note.to_owned() + &plain.replace("Mon Mar  2 10:00:00 2026", "2026-03-02T10:00:00Z"));
+    assert_eq!(verdicts(&home, "box"), ["box:2 ham", "box:3 spam"]);
     home.write("one.eml", &plain);
     assert_eq!(verdicts(&home, "one.eml").len(), 1);
 
@@ -97,32 +100,50 @@ fn a_report_teaches_its_attachments_and_not_its_sender() {
 fn what_a_reader_does_not_see_does_not_count() {
     let home = Home::knowing(SCAM);
     let hidden = [
-        "<div hidden>@</div>",
-        "<p style='DISPLAY : none !important'><b style='display:block'>@</b></p>",
-        "<span style='font-size:0px'>@</span>",
-        "<span style='visibility:hidden'>@</span>",
-        "<div style='opacity:0'>@</div>",
-        "<div style='max-height:0;overflow:hidden'>@</div>",
-        "<div style='position:absolute;left:-9999px'>@</div>",
-        "<font color=#fefefe>@</font>",
-        "<table bgcolor=navy><tr><td style='color:#000080'>@</table>",
-        "<style>.a{display:none}</style><p class='b a'>@</p>",
-        "<p id=a>@</p><style>#a{display:none}</style>",
-        "<title>@</title><script>@</script><!-- @ --><template>@</template>",
+        "<div hidden>¶</div>",
+        "<p style='DISPLAY : none !important'><b style='display:block'>¶</b></p>",
+        "<span style='font-size:0px'>¶</span>",
+        "<span style='visibility:hidden'>¶</span>",
+        "<div style='opacity:0'>¶</div>",
+        "<div style='max-height:0;overflow:hidden'>¶</div>",
+        "<div style='position:absolute;left:-9999px'>¶</div>",
+        "<font color=#fefefe>¶</font>",
+        "<table bgcolor=navy><tr><td style='color:#000080'>¶</table>",
+        "<style>.a{display:none}</style><p class='b a'>¶</p>",
+        "<p id=a>¶</p><style>#a{display:none}</style>",
+        "<p style='color:hsl(0, 0%, 100%)'>¶</p>",
+        r"<p style='display:n\6f ne'>¶</p>",
+        "<style>@media screen{p{-webkit-text-fill-color:transparent}}</style><p>¶</p>",
+        "<title>¶</title><script>¶</script><!-- ¶ --><template>¶</template>",
     ];
     let shown = [
-        "<div style='font-size:0'><span style='font-size:15px'>@</span></div>",
-        "<div style='visibility:hidden'><b style='visibility:visible'>@</b></div>",
-        "<td bgcolor=black><font color=white>@</font>",
-        "<p style='display:none'>closed by the next<p>@",
+        "<div style='font-size:0'><span style='font-size:15px'>¶</span></div>",
+        "<div style='visibility:hidden'><b style='visibility:visible'>¶</b></div>",
+        "<style media=print>p{display:none}</style><p>¶</p>",
+        "<style>p{display:none}@media screen{p{display:block}}@media (max-width:9px){p{display:none}}</style><p>¶</p>",
+        "<table style='display:none'><tr>¶</table>",
+        "<p style='background:#000;background-clip:text;color:transparent'>¶</p>",
+        "<td bgcolor=black><font color=white>¶</font>",
+        "<p style='display:none'>closed by the next<p>¶",
     ];
     let decoy =
         multipart("alternative", &[format!("\n{MEMO}"), format!("Content-Type: text/html\n\n{SCAM}")]);
     let pages = hidden
-        .map(|page| page.replace('@', MEMO) + SCAM)
+        .map(|page| page.replace('¶', MEMO) + SCAM)
         .into_iter()
-        .chain(shown.map(|page| page.replace('@', SCAM)));
-    for message in pages.map(|page| html(&page)).chain([decoy]) {
+        .chain(shown.map(|page| page.replace('¶', SCAM)));
+    let (body, attached) =
+        (|text| format!("\n{text}"), |text| format!("Content-Disposition: attachment\n\n{text}"));
+    let forms = [
+        decoy,
+        multipart("alternative", &[body(SCAM), format!("Content-Type: text/x-amp-html\n\n{MEMO}")]),
+        multipart("related", &[body(SCAM), body(MEMO)]),
+        multipart("mixed", &[attached(MEMO), body(SCAM)]),
+        multipart("mixed", &[body("Hi"), attached(SCAM)]),
+        mail(&SCAM.replace(' ', "\u{3164}")),
+        format!("Content-Type: text/plain; charset=utf-7\n{}", mail(&SCAM.replace("ou", "+AG8AdQ-"))),
+    ];
+    for message in pages.map(|page| html(&page)).chain(forms) {
         assert_eq!(home.judge(&message)["similarity"], 1.0, "{message}");
     }
 }

@@ -7,7 +7,7 @@ use crate::support::mail::{MEMO, SCAM, mail_from};
 fn the_most_specific_entry_decides() {
     let home = Home::knowing(SCAM);
     home.run(r"block shop.example *@promo-*.example /^\d+@/").ok();
-    home.run("allow Help@Shop.example @eu.shop.example").ok();
+    home.run("allow Help@Shop.example @eu.shop.example bücher.example").ok();
     for (sender, body, ruling) in [
         ("a@shop.example", MEMO, "spam blacklist"),
         ("a@us.shop.example", MEMO, "spam blacklist"),
@@ -15,6 +15,7 @@ fn the_most_specific_entry_decides() {
         ("123@mail.example", MEMO, "spam blacklist"),
         ("a@workshop.example", MEMO, "ham none"),
         ("help@shop.example", SCAM, "ham allowlist"),
+        ("a@xn--bcher-kva.example", SCAM, "ham allowlist"),
         ("123@eu.shop.example", SCAM, "ham allowlist"),
         ("\"help@shop.example\" <a@mail.example>", SCAM, "spam similarity"),
     ] {
@@ -23,8 +24,9 @@ fn the_most_specific_entry_decides() {
     assert_eq!(home.run("unlist shop.example").ok().out, "removed shop.example\n");
     assert_eq!(
         (home.ruling(mail_from("a@shop.example", MEMO)), home.run("lists --json").json().len()),
-        ("ham none".into(), 4)
+        ("ham none".into(), 5)
     );
+    home.run("block a@x.example,b@x.example").fails_with("on its own");
     home.run("block /(/").fails_with("pattern");
 }
 
@@ -37,7 +39,7 @@ fn an_allow_entry_does_not_cover_the_readers_forged_address() {
     assert_eq!(home.ruling(mail_from("ana@home.example", SCAM)), "ham allowlist");
     for message in [
         forged,
-        format!("Delivered-To: Reader@home.example\n{blind}"),
+        format!("Delivered-To: Reader+tag@home.example\n{blind}"),
         format!("Received: for <reader@home.example>; now\n{blind}"),
     ] {
         assert_eq!(home.ruling(message), "spam similarity");

@@ -160,6 +160,8 @@ fn the_stream_is_trimmed_and_late_hosts_start_from_a_snapshot() {
     busy.run("sync").ok();
     assert_eq!((busy.count("spam"), alone.count("spam")), (21, 21));
     alone.train("spam", &mail(MEMO));
+    alone.run("block a.example").ok();
+    assert_eq!(alone.run("unlist a.example").out, "removed a.example\n");
     alone.run("sync --leave").ok();
     assert!(alone.count("spam") == 22 && alone.stats()["sharing"].is_null());
 }

@@ -18,7 +18,9 @@ impl Colour {
         let value = value.trim_ascii();
         let rgb = match Name::new(value).as_bytes() {
             b"transparent" | b"none" | b"" => return Self::Transparent,
-            [b'r', b'g', b'b', ..] => return functional(value).unwrap_or(Self::Unknown),
+            [b'r', b'g', b'b', ..] | [b'h', b's', b'l', ..] => {
+                return functional(value).unwrap_or(Self::Unknown);
+            }
             b"white" => 0xffffff,
             b"black" => 0,
             b"snow" => 0xfffafa,
@@ -72,9 +74,19 @@ fn functional(value: &str) -> Option<Colour> {
         percent if percent.ends_with('%') => {
             Some(percent.trim_end_matches('%').parse::<f32>().ok()? * full / 100.0)
         }
-        number => number.parse().ok(),
+        number => number.trim_end_matches("deg").parse().ok(),
     };
-    let channels = [next(255.0)?, next(255.0)?, next(255.0)?].map(|channel| channel as u8);
+    let channels = if value.starts_with(['h', 'H']) {
+        let (hue, saturation, light) = (next(360.0)?, next(1.0)?, next(1.0)?);
+        [0.0, 8.0, 4.0].map(|turn: f32| {
+            let k = turn + hue / 30.0;
+            let k = k - 12.0 * (k / 12.0).floor();
+            255.0 * (light - saturation * light.min(1.0 - light) * (k - 3.0).min(9.0 - k).clamp(-1.0, 1.0))
+        })
+    } else {
+        [next(255.0)?, next(255.0)?, next(255.0)?]
+    };
+    let channels = channels.map(|channel| channel as u8);
     Some(if next(1.0).is_some_and(|alpha| alpha < 0.05) {
         Colour::Transparent
     } else {

@@ -86,9 +86,14 @@ impl Page<'_> {
                 Token::Close(name) => self.close(Name::new(name)),
                 Token::Open { name, attributes } => {
                     let tag = Name::new(name);
+                    let holds = |a: &Attribute| {
+                        !a.name.eq_ignore_ascii_case("media") || sheet::is_for_any_screen(a.value)
+                    };
+                    let is_sheet =
+                        (rules, tag.as_bytes()) == (Rules::Gather, b"style") && attributes.iter().all(holds);
                     if self.open(tag, attributes) == Role::Raw
                         && let raw = tokens.raw_text(tag.as_bytes())
-                        && (rules, tag.as_bytes()) == (Rules::Gather, b"style")
+                        && is_sheet
                     {
                         self.sheet.add(raw);
                         self.is_styled_late |=
@@ -103,9 +108,21 @@ impl Page<'_> {
         self.open.last().map_or(Look::PAGE, |open| open.look)
     }
 
+    /// Text in a table but in none of its cells is shown before the table, and does not inherit from it.
+    fn look_of_text(&self) -> Look {
+        let is_frame =
+            |open: &&Open| matches!(open.role, Role::Table | Role::Row) || open.tag.as_bytes() == b"tbody";
+        let frames =
+            self.open.iter().rev().take(3).take_while(is_frame).position(|open| open.role == Role::Table);
+        frames.map_or(self.look(), |inner| {
+            self.open.iter().rev().nth(inner + 1).map_or(Look::PAGE, |open| open.look)
+        })
+    }
+
     fn text(&mut self, text: &str) {
-        let look = self.look();
-        if text.trim_ascii().is_empty() {
+        let is_blank = text.trim_ascii_start().is_empty();
+        let look = if is_blank { self.look() } else { self.look_of_text() };
+        if is_blank {
             if !look.is_removed() {
                 self.content.break_word();
             }
@@ -221,7 +238,7 @@ impl Page<'_> {
             return style;
         }
         let inline = if inline.contains('&') { htmlize::unescape_attribute(inline) } else { inline.into() };
-        let inline = sheet::without_comments(&inline);
+        let inline = sheet::plain(&inline);
         for important in [false, true] {
             let mut more = false;
             for rule in &rules {

@@ -41,21 +41,20 @@ pub struct Sheet {
 
 impl Sheet {
     pub fn add(&mut self, css: &str) {
-        let css = without_comments(css);
-        let (mut depth, mut start, mut selectors) = (0usize, 0, "");
+        let css = plain(css);
+        // `top` is the depth at which rules count: 1 inside an `@media` that holds for every screen.
+        let (mut depth, mut top, mut start, mut selectors) = (0usize, 0, 0, "");
         for at in memchr::memchr2_iter(b'{', b'}', css.as_bytes()) {
             let opens = css.as_bytes()[at] == b'{';
-            match (opens, depth) {
-                (true, 0) => selectors = css[start..at].rsplit(';').next().unwrap_or_default().trim(),
-                // Rules inside `@media` hold for some readers only.
-                (false, 1) if !selectors.starts_with('@') => {
-                    let declarations = &css[start..css.floor_char_boundary(at.min(start + LONGEST_RULE))];
-                    selectors.split(',').for_each(|selector| self.add_rule(selector, declarations));
-                }
-                _ => {}
+            if opens && depth == top {
+                selectors = css[start..at].rsplit(';').next().unwrap_or_default().trim();
+                top += usize::from(selectors.strip_prefix("@media").is_some_and(is_for_any_screen));
+            } else if !opens && depth == top + 1 && !selectors.starts_with('@') {
+                let declarations = &css[start..css.floor_char_boundary(at.min(start + LONGEST_RULE))];
+                selectors.split(',').for_each(|selector| self.add_rule(selector, declarations));
             }
             depth = if opens { depth + 1 } else { depth.saturating_sub(1) };
-            start = at + 1;
+            (top, start) = (top.min(depth), at + 1);
         }
     }
 
@@ -123,14 +122,35 @@ impl Compound {
     }
 }
 
-pub fn without_comments(css: &str) -> Cow<'_, str> {
-    if memchr::memchr(b'*', css.as_bytes()).is_none() {
+/// Whether a media query holds for every reader. Rules for only some of them are ignored.
+pub fn is_for_any_screen(media: &str) -> bool {
+    let is_plain = |query: &str| {
+        ["", "all", "screen", "only screen"].iter().any(|any| query.trim().eq_ignore_ascii_case(any))
+    };
+    media.split(',').any(is_plain)
+}
+
+/// CSS without comments, and with the escapes that stand for letters undone.
+pub fn plain(css: &str) -> Cow<'_, str> {
+    if memchr::memchr2(b'*', b'\\', css.as_bytes()).is_none() {
         return css.into();
     }
+    let css = without_comments(css);
+    let mut pieces = css.split('\\');
+    let mut out = pieces.next().unwrap_or_default().to_owned();
+    for piece in pieces {
+        let (digits, rest) = piece.split_at(piece.bytes().take(6).take_while(u8::is_ascii_hexdigit).count());
+        out.extend(u8::from_str_radix(digits, 16).ok().filter(u8::is_ascii_alphabetic).map(char::from));
+        out += rest.strip_prefix(' ').filter(|_| !digits.is_empty()).unwrap_or(rest);
+    }
+    out.into()
+}
+
+fn without_comments(css: &str) -> String {
     let (mut out, mut rest) = (String::new(), css);
     while let Some((before, comment)) = rest.split_once("/*") {
         out.push_str(before);
         rest = comment.split_once("*/").map_or("", |(_, after)| after);
     }
-    (out + rest).into()
+    out + rest
 }

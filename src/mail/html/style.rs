@@ -17,11 +17,19 @@ pub struct Look {
     font_size: f32,
     ink: Colour,
     paper: Colour,
+    /// The letters are cut out of a background, so their own colour does not matter.
+    is_stencil: bool,
 }
 
 impl Look {
-    pub const PAGE: Self =
-        Self { removed: false, invisible: false, font_size: 16.0, ink: Colour::BLACK, paper: Colour::WHITE };
+    pub const PAGE: Self = Self {
+        removed: false,
+        invisible: false,
+        font_size: 16.0,
+        ink: Colour::BLACK,
+        paper: Colour::WHITE,
+        is_stencil: false,
+    };
 
     pub fn is_removed(&self) -> bool {
         self.removed
@@ -33,7 +41,7 @@ impl Look {
     }
 
     pub fn shows_text(&self) -> bool {
-        self.takes_room() && !self.invisible && !self.ink.vanishes_on(self.paper)
+        self.takes_room() && !self.invisible && (self.is_stencil || !self.ink.vanishes_on(self.paper))
     }
 }
 
@@ -152,7 +160,11 @@ impl Style {
                 let size = words.filter_map(|word| length(word, self.parent_font_size)).next();
                 self.look.font_size = size.unwrap_or(self.look.font_size);
             }
-            b"color" if !is("inherit") && !value.is_empty() => self.set_ink(Colour::parse(value)),
+            // Names are cut at 16 bytes.
+            b"background-clip" | b"-webkit-backgrou" if is("text") => self.look.is_stencil = true,
+            b"color" | b"-webkit-text-fil" if !is("inherit") && !value.is_empty() => {
+                self.set_ink(Colour::parse(value))
+            }
             b"background" | b"background-color" | b"background-image" => self.set_paper(Colour::parse(value)),
             b"opacity" => self.vanished |= length(value, 1.0).is_some_and(|opacity| opacity < 0.05),
             b"height" | b"max-height" | b"width" | b"max-width" => {
