@@ -1,6 +1,7 @@
 //! The learner's view of a message: for each group of features, the set of weights that it touches.
 
 use crate::sketch::hash::Key;
+use crate::text::words::bits_where;
 use bincode::{Decode, Encode};
 
 pub const CELLS: usize = 1 << 19;
@@ -124,6 +125,28 @@ impl<'a, S: Sink> Sieve<'a, S> {
     #[inline(always)]
     pub fn grams(&mut self, group: Group, bytes: &[u8]) {
         self.sift(group, bytes.array_windows().map(|gram| u32::from_le_bytes(*gram)));
+    }
+
+    /// Leaves out the 4-grams with a digit. In a header those are mostly times and ids, which say nothing
+    /// and each cost a cache miss.
+    #[inline(always)]
+    pub fn grams_without_digits(&mut self, group: Group, bytes: &[u8]) {
+        const STEP: usize = 61;
+        for start in (0..bytes.len().saturating_sub(3)).step_by(STEP) {
+            let mut last = [b'0'; 64];
+            let block = bytes[start..].first_chunk().unwrap_or_else(|| {
+                last[..bytes.len() - start].copy_from_slice(&bytes[start..]);
+                &last
+            });
+            let digits = bits_where(block, |byte| byte.is_ascii_digit());
+            let mut starts = !(digits | digits >> 1 | digits >> 2 | digits >> 3) & ((1 << STEP) - 1);
+            let grams = (0..starts.count_ones()).map(|_| {
+                let start = (starts.trailing_zeros() as usize).min(STEP - 1);
+                starts &= starts.wrapping_sub(1);
+                block[start..].first_chunk().map_or(0, |gram| u32::from_le_bytes(*gram))
+            });
+            self.sift(group, grams);
+        }
     }
 }
 

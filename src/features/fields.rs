@@ -23,9 +23,20 @@ const VENDORS: &[&str] = &[
 
 fn is_left_out(name: &[u8]) -> bool {
     match name {
-        b"received" | b"from" | b"to" | b"content-type" | b"message-id" | b"mime-version"
-        | b"return-path" => false,
-        b"subject" | b"lines" | b"content-length" | b"expires" | b"expiry" | b"xref" => true,
+        // The commonest, which need no search.
+        b"received"
+        | b"from"
+        | b"to"
+        | b"content-type"
+        | b"message-id"
+        | b"mime-version"
+        | b"return-path"
+        | b"content-transfer-encoding"
+        | b"x-mailer"
+        | b"x-priority"
+        | b"reply-to" => false,
+        b"date" | b"status" | b"x-spam-status" | b"subject" | b"lines" | b"content-length" | b"expires"
+        | b"expiry" | b"xref" => true,
         _ => {
             let vendor = name.strip_prefix(b"x-").unwrap_or_default();
             let is_vendor = |known: &&str| {

@@ -17,9 +17,14 @@ pub fn linked(html_links: &[String], folded_text: &[u8]) -> Vec<String> {
 /// The host that a browser would go to: what stands before an `@` is only a user name.
 fn host(link: &[u8]) -> Option<&[u8]> {
     let slashes = link.iter().take(12).position(|&byte| byte == b'/')?;
-    let authority = link[slashes..].strip_prefix(b"//")?.split(|byte| b"/\\?#".contains(byte)).next()?;
+    let authority = link[slashes..]
+        .strip_prefix(b"//")?
+        .split(|byte| matches!(byte, b'/' | b'\\' | b'?' | b'#'))
+        .next()?;
     let host = authority.rsplit(|&byte| byte == b'@').next()?;
-    let is_name = |byte: &&u8| !byte.is_ascii() || byte.is_ascii_alphanumeric() || b".-_%".contains(byte);
+    let is_name = |byte: &&u8| {
+        !byte.is_ascii() || byte.is_ascii_alphanumeric() || matches!(byte, b'.' | b'-' | b'_' | b'%')
+    };
     let host = &host[..host.iter().take(100).take_while(is_name).count()];
     Some(host.strip_suffix(b".").unwrap_or(host)).filter(|host| !host.is_empty())
 }

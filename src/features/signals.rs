@@ -7,7 +7,7 @@ use crate::sketch::hash::Key;
 use crate::text::words;
 
 const MOST_WORDS: usize = 1000;
-const MOST_TEXT: usize = 4000;
+const MOST_TEXT: usize = 3000;
 const MOST_HEADER: usize = 1200;
 const MOST_HOSTS: usize = 40;
 /// The openings of the text, in bytes, that are also scored on their own.
@@ -92,7 +92,7 @@ fn header(reading: &Reading, sieve: &mut Sieve<impl Sink>) {
         }
     });
     sieve.keys(Group::HeaderWords, keys.into_iter());
-    sieve.grams(Group::HeaderGrams, &lines);
+    sieve.grams_without_digits(Group::HeaderGrams, &lines);
 }
 
 fn structure(reading: &Reading, sieve: &mut Sieve<impl Sink>) {

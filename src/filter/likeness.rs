@@ -13,7 +13,7 @@ const MOST_DISCOUNTED: usize = 3;
 /// What is left then counts as at least this share of the text, so that a few words alone make no match.
 const LEAST_REMAINDER: f64 = 0.25;
 /// So many shingles are always looked up among those of ham.
-const FIRST_LOOK: usize = 32;
+const FIRST_LOOK: usize = 20;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Nearest {
@@ -33,23 +33,21 @@ pub struct Likeness {
 
 impl Likeness {
     pub fn of(view: &View, signature: &Signature, threshold: f64) -> Result<Self> {
-        let spam = view.neighbours(signature, Side::Spam)?;
+        let bands = view.index(Kind::Bands)?;
+        let spam = view.neighbours(&bands, signature, Side::Spam)?;
         let Some(&Neighbour { record, similarity }) = spam.first() else { return Ok(Self::default()) };
         let nearest = Some(Nearest { id: record.id, learned: record.learned.day(), similarity });
-        let shingles = view.index(Kind::HamShingles)?;
-        if similarity < threshold
-            || shingles.runs.is_empty()
-            || view.sampler.parameters.preset == Preset::Paper
-        {
+        let has_ham = !view.state.index.runs[Kind::HamShingles as usize].is_empty();
+        if similarity < threshold || !has_ham || view.sampler.parameters.preset == Preset::Paper {
             return Ok(Self { nearest, counted: similarity, closer_ham: None });
         }
-        let mut counted = 0.0;
+        let (shingles, mut counted) = (view.index(Kind::HamShingles)?, 0.0);
         for neighbour in spam.iter().take(MOST_DISCOUNTED) {
             if neighbour.similarity > counted && counted < threshold {
                 counted = discounted(view, &shingles, signature, neighbour.record.signature).max(counted);
             }
         }
-        let ham = view.neighbours(signature, Side::Ham)?.first().map(|ham| ham.similarity);
+        let ham = view.neighbours(&bands, signature, Side::Ham)?.first().map(|ham| ham.similarity);
         let closer_ham = ham.filter(|&ham| ham >= similarity);
         Ok(Self { nearest, counted: if closer_ham.is_some() { 0.0 } else { counted }, closer_ham })
     }

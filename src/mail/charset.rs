@@ -6,7 +6,7 @@ use encoding_rs::{Encoding, ISO_2022_JP, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252
 use std::borrow::Cow;
 
 /// The detector is slow, and sure of its answer after this many bytes.
-const SAMPLE: usize = 160;
+const SAMPLE: usize = 128;
 /// So much of a word before its first high byte is sampled.
 const LEAD: usize = 16;
 /// With fewer non-ASCII bytes than this, the detector does not overrule a label.
@@ -18,7 +18,7 @@ pub fn decode<'a>(bytes: &'a [u8], label: Option<&str>) -> Cow<'a, str> {
     }
     let bytes = bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes);
     let label = label.map(|label| label.trim_matches([' ', '"', '\'']));
-    if let Ok(text) = std::str::from_utf8(bytes) {
+    if let Some(Cow::Borrowed(text)) = UTF_8.decode_without_bom_handling_and_without_replacement(bytes) {
         return decode_seven_bit(text, label);
     }
     let declared = label.and_then(encoding_for);

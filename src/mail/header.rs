@@ -43,7 +43,7 @@ pub fn lines(mut bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
 }
 
 pub fn is_blank(line: &[u8]) -> bool {
-    line.iter().all(|byte| b"\r\n".contains(byte))
+    line.iter().all(|byte| matches!(byte, b'\r' | b'\n'))
 }
 
 /// The name of the field that this line starts.
@@ -158,9 +158,12 @@ impl<'a> Header<'a> {
     }
 
     /// A field with parameters, such as Content-Type.
-    pub fn parameters(&self, name: &str) -> Option<Parameters> {
-        let value = terminated(self.raw(name)?);
-        match MessageStream::new(&value).parse_content_type().into_owned() {
+    pub fn parameters(&self, name: &str) -> Option<Parameters<'a>> {
+        let parsed = match terminated(self.raw(name)?) {
+            Cow::Borrowed(value) => MessageStream::new(value).parse_content_type(),
+            Cow::Owned(value) => MessageStream::new(&value).parse_content_type().into_owned(),
+        };
+        match parsed {
             HeaderValue::ContentType(parsed) => Some(Parameters(parsed)),
             _ => None,
         }
@@ -202,8 +205,13 @@ impl Address {
         let text = text.trim().trim_matches(['<', '>']).trim_end_matches('.');
         let (local, domain) = text.rsplit_once('@')?;
         let plain = |part: &str| !part.is_empty() && !part.contains(char::is_control);
-        (plain(local) && plain(domain) && text.len() <= 320)
-            .then(|| Self(local.to_lowercase() + "@" + &ascii_domain(domain)))
+        (plain(local) && plain(domain) && text.len() <= 320).then(|| {
+            Self(if text.is_ascii() {
+                text.to_ascii_lowercase()
+            } else {
+                local.to_lowercase() + "@" + &ascii_domain(domain)
+            })
+        })
     }
 
     /// An address as a user would type or paste it, with or without a display name.
@@ -235,9 +243,9 @@ pub fn ascii_domain(domain: &str) -> String {
     converted.unwrap_or_else(|| domain.to_lowercase())
 }
 
-pub struct Parameters(mail_parser::ContentType<'static>);
+pub struct Parameters<'a>(mail_parser::ContentType<'a>);
 
-impl Parameters {
+impl Parameters<'_> {
     /// The part before the slash, in lower case.
     pub fn kind(&self) -> &str {
         self.0.ctype()

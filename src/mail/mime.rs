@@ -41,7 +41,7 @@ enum Kind {
 }
 
 struct Part<'a> {
-    media: Option<Parameters>,
+    media: Option<Parameters<'a>>,
     kind: Kind,
     name: Option<String>,
     /// A client shows it only when the reader opens it.
@@ -51,7 +51,7 @@ struct Part<'a> {
 }
 
 impl<'a> Part<'a> {
-    fn new(header: &Header, body: &'a [u8]) -> Self {
+    fn new(header: &Header<'a>, body: &'a [u8]) -> Self {
         let media = header.parameters("content-type");
         let disposition = header.parameters("content-disposition");
         let name =
@@ -126,7 +126,7 @@ impl Walk {
         if let Some(media) = &part.media
             && self.content.media_types.len() < limits::ATTACHMENTS
         {
-            self.content.media_types.push(format!("{}/{}", media.kind(), media.subtype()));
+            self.content.media_types.push([media.kind(), "/", media.subtype()].concat());
         }
         if (part.kind == Kind::Attachment || part.name.is_some())
             && self.content.attachments.len() < limits::ATTACHMENTS

@@ -44,8 +44,8 @@ pub fn sniff(bytes: &[u8]) -> Format {
     let wide = charset::decode_utf16(opening);
     let text = wide.as_ref().map_or(opening, |text| text.as_bytes());
     let text = text.strip_prefix(b"\xef\xbb\xbf").unwrap_or(text).trim_ascii_start();
-    let mut lines = text.split(|byte| b"\r\n".contains(byte)).filter(|line| !line.is_empty());
-    let (first, second) = (lines.next().unwrap_or_default(), lines.next().unwrap_or_default());
+    let (first, rest) = text.split_at(memchr::memchr2(b'\r', b'\n', text).unwrap_or(text.len()));
+    let second = rest.trim_ascii_start();
     let is_field = |line| header::field_name(line).is_some_and(header::is_usual);
     if first.starts_with(b"From ") && (is_field(second) || mbox::is_separator(first)) {
         return Format::Mbox;

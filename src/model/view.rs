@@ -16,7 +16,7 @@ use std::cmp::Reverse;
 
 /// Only the newest messages of a band are candidates, and only those that share the most bands are
 /// compared. So a huge campaign costs no more than a small one.
-const NEWEST_IN_A_BAND: usize = 6;
+const NEWEST_IN_A_BAND: usize = 4;
 const MOST_COMPARED: usize = 4;
 
 pub struct View<'t> {
@@ -55,9 +55,9 @@ impl<'t> View<'t> {
         Index::open(self.tables, &self.state.index, kind)
     }
 
-    /// The LSH candidates on one side, nearest first.
-    pub fn neighbours(&self, signature: &Signature, side: Side) -> Result<Vec<Neighbour<'t>>> {
-        let (index, parameters) = (self.index(Kind::Bands)?, &self.sampler.parameters);
+    /// The candidates on one side of the index of bands, nearest first.
+    pub fn neighbours(&self, index: &Index, signature: &Signature, side: Side) -> Result<Vec<Neighbour<'t>>> {
+        let parameters = &self.sampler.parameters;
         let (newest, compared) = match parameters.preset {
             Preset::Default => (NEWEST_IN_A_BAND, MOST_COMPARED),
             Preset::Paper => (usize::MAX, usize::MAX),

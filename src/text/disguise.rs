@@ -53,8 +53,9 @@ impl Alphabet {
     pub fn of(c: char) -> Option<Self> {
         match c {
             'a'..='z' | 'A'..='Z' => Some(Self::Latin),
-            '\0'..='\u{bf}' | '\u{3000}'..='\u{9fff}' => None,
-            'А'..='я' => Some(Self::Cyrillic),
+            '\0'..='\u{bf}' | '×' | '÷' | '\u{3000}'..='\u{9fff}' | '가'..='힣' => None,
+            'À'..='ɏ' => Some(Self::Latin),
+            'Ѐ'..='ҁ' => Some(Self::Cyrillic),
             _ => match c.script() {
                 Script::Latin => Some(Self::Latin),
                 Script::Cyrillic => Some(Self::Cyrillic),

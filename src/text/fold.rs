@@ -87,13 +87,16 @@ impl Folder<'_> {
             if u128::from_ne_bytes(std::array::from_fn(|at| u8::from(drops(at)))) == 0 {
                 self.out.extend_from_slice(&folded);
                 previous = folded[BLOCK - 1];
-            } else {
+            } else if previous != b' ' || folded != [b' '; BLOCK] {
                 squeeze(block, &mut previous, self.out);
             }
         }
         squeeze(rest, &mut previous, self.out);
         let words = text.rsplit(|byte| !byte.is_ascii_alphabetic()).take(12);
-        let plain = words.filter(|word| word.iter().any(|byte| b"dfglqzDFGLQRUVW".contains(byte)));
+        // These letters have no twin in another alphabet.
+        let is_plain =
+            |byte: &u8| matches!(byte | 0x20, b'd' | b'f' | b'g' | b'l' | b'q') || b"zRUVW".contains(byte);
+        let plain = words.filter(|word| word.iter().any(is_plain));
         for _ in plain.take(self.recent.len()) {
             self.saw(Alphabet::Latin);
         }

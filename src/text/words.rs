@@ -25,7 +25,7 @@ pub fn split(text: &[u8], words: &mut Vec<Word>) {
     last[..rest.len()].copy_from_slice(rest);
     let (mut carry, mut start) = (0, 0);
     for (index, block) in blocks.iter().chain([&last]).enumerate() {
-        let letters = letter_bits(block);
+        let letters = bits_where(block, |b| (b >= 0x80) | b.is_ascii_lowercase() | b.is_ascii_digit());
         let after_letters = letters << 1 | carry;
         let (mut starts, mut ends) = (letters & !after_letters, !letters & after_letters);
         let next = |bits: &mut u64| {
@@ -82,8 +82,10 @@ pub fn first_sixteen(bytes: &[u8]) -> u128 {
     }
 }
 
-fn letter_bits(block: &[u8; 64]) -> u64 {
-    let flags = block.map(|b| u8::from((b >= 0x80) | b.is_ascii_lowercase() | b.is_ascii_digit()));
+/// A bit for each byte that passes a test, which should not branch.
+#[inline(always)]
+pub fn bits_where(block: &[u8; 64], test: impl Fn(u8) -> bool) -> u64 {
+    let flags = block.map(|byte| u8::from(test(byte)));
     // The multiplication gathers the low bit of eight bytes into the top byte.
     let gather = |eight: &[u8; 8]| u64::from_le_bytes(*eight).wrapping_mul(0x0102_0408_1020_4080) >> 56;
     flags.as_chunks().0.iter().enumerate().fold(0, |bits, (index, eight)| bits | gather(eight) << (8 * index))
@@ -97,7 +99,8 @@ pub fn links(text: &[u8]) -> impl Iterator<Item = Range<usize>> {
             return None;
         }
         let scheme = text[done..colon].iter().rev().take_while(|byte| byte.is_ascii_lowercase()).count();
-        done = colon + text[colon..].iter().take_while(|byte| !b" <>\"".contains(byte)).count();
+        done = colon
+            + text[colon..].iter().take_while(|byte| !matches!(byte, b' ' | b'<' | b'>' | b'"')).count();
         Some(colon - scheme..done)
     })
 }

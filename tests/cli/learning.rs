@@ -116,7 +116,12 @@ fn innocent_text_after_the_pitch_does_not_hide_it() {
     home.feed("train", mailbox("offer", 0..600)).ok();
     home.feed("train --ham", mailbox("work", 0..600)).ok();
     let page: String = (900..908).map(|seed| text("work", seed) + "\n").collect();
-    let padded = home.feed("classify --json", mbox((900..920).map(|n| numbered("offer", n) + &page))).json();
+    let padded = home
+        .feed(
+            "classify --json",
+            mbox((900..920).map(|n| numbered("offer", n) + &text("offer", n + 100) + "\n" + &page)),
+        )
+        .json();
     assert!(padded.iter().filter(|row| row["verdict"] == "spam").count() >= 10);
 }
 

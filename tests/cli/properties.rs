@@ -8,7 +8,7 @@ use proptest::test_runner::RngSeed;
 use spamlsh::Label;
 use spamlsh::internals::features::{parameters::Wishes, reading::Reading, sample::Sampler};
 use spamlsh::internals::filter::training::Lesson;
-use spamlsh::internals::model::{Model, index::Side};
+use spamlsh::internals::model::{Model, index::Kind, index::Side};
 use spamlsh::internals::serve::stamp::Unstamped;
 
 fn seeded(cases: u32) -> ProptestConfig {
@@ -99,7 +99,7 @@ proptest! {
         for n in 0..25 {
             let last = lessons.iter().rfind(|lesson| lesson.0 == n).map(|lesson| &kinds[lesson.1]);
             let sample = Reading::with(numbered("any", n).as_bytes(), |reading| model.sampler.sample(reading, &Label::Spam));
-            let nearest = model.read(|view| Ok(view.neighbours(sample.signature.as_ref().unwrap(), Side::Spam)?.first().map(|n| n.similarity)));
+            let nearest = model.read(|view| Ok(view.neighbours(&view.index(Kind::Bands)?, sample.signature.as_ref().unwrap(), Side::Spam)?.first().map(|n| n.similarity)));
             prop_assert_eq!(nearest.unwrap() == Some(1.0), last == Some(&kinds[0]));
         }
     }

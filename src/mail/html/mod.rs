@@ -127,24 +127,35 @@ impl Page<'_> {
                 self.content.break_word();
             }
         } else if look.shows_text() {
-            // Nearly every entity in mail is this one, and the general decoder is slow.
-            let mut rest = text;
-            while let Some((before, after)) =
-                memchr::memchr(b'&', rest.as_bytes()).map(|at| rest.split_at(at))
-            {
-                let Some(after) = after.strip_prefix("&nbsp;") else {
-                    return self.content.show(&htmlize::unescape(rest));
-                };
-                self.content.show(before);
-                self.content.break_word();
-                rest = after;
-            }
-            self.content.show(rest);
+            self.show(text);
         } else {
             self.content.hidden_bytes += text.trim_ascii().len();
             if look.takes_room() {
                 self.content.break_word();
             }
+        }
+    }
+
+    /// Indentation becomes one space here, which spares folding it byte by byte.
+    fn show(&mut self, text: &str) {
+        let is_space = |c: char| c.is_ascii_whitespace();
+        if text.starts_with(is_space) {
+            self.content.break_word();
+        }
+        let mut rest = text.trim_ascii();
+        // Nearly every entity in mail is this one, and the general decoder is slow.
+        while let Some((before, entity)) = rest.split_once('&') {
+            let Some(after) = entity.strip_prefix("nbsp;") else {
+                self.content.show(&htmlize::unescape(std::mem::take(&mut rest)));
+                break;
+            };
+            self.content.show(before);
+            self.content.break_word();
+            rest = after;
+        }
+        self.content.show(rest);
+        if text.ends_with(is_space) {
+            self.content.break_word();
         }
     }
 
