@@ -15,8 +15,7 @@ const CLEARANCE: f64 = 0.2;
 const SPAM_MARGIN: (f64, f64) = (0.33, 0.53);
 /// This, over the root of the number of ham, is added to it, because a few ham say little of the rest.
 const CAUTION: f64 = 3.5;
-/// What a blacklisted sender or a match adds once the learner is on. Both together do not outweigh a
-/// margin of −0.5.
+/// What a blacklisted sender or a match adds once the learner is on.
 const BOUNDED_HIT: f64 = 2.0;
 /// A message that was itself learned scores at least this far on its label's side of the cut-off.
 const TAUGHT: f64 = 5.0;
@@ -168,9 +167,10 @@ fn without_learner(evidence: &Evidence) -> Points {
 }
 
 fn with_learner(evidence: &Evidence, opinion: Opinion) -> Points {
-    let needed = (opinion.hard_ham + CLEARANCE).clamp(SPAM_MARGIN.0, SPAM_MARGIN.1)
-        + CAUTION / f64::from(opinion.experience.ham.max(1)).sqrt();
-    let hit = |fired: bool| if fired { BOUNDED_HIT } else { 0.0 };
+    let caution = CAUTION / f64::from(opinion.experience.ham.max(1)).sqrt();
+    let needed = (opinion.hard_ham + CLEARANCE).clamp(SPAM_MARGIN.0, SPAM_MARGIN.1) + caution;
+    // Doubt about the learner is no reason to doubt a hit.
+    let hit = |fired: bool| if fired { BOUNDED_HIT + POINTS_PER_MARGIN * caution } else { 0.0 };
     Points {
         blacklist: hit(evidence.is_blacklisted()),
         similarity: hit(evidence.is_match()),

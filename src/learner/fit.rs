@@ -1,6 +1,7 @@
 //! Fits weights by dual coordinate descent on the squared hinge loss (Hsieh et al., 2008).
 
-use super::{group_factor, weights};
+use super::group_factor;
+use super::weights::{self, Weights};
 use crate::features::cells::{CELLS, Cell, Example, GROUPS, TEXT_CELLS, index};
 use crate::sketch::hash::{Key, shuffle};
 
@@ -17,6 +18,8 @@ const LEAST_SCALE: f32 = 0.25;
 const TEXT_PRIOR: f32 = 0.028;
 const OTHER_PRIOR: f32 = 0.012;
 const BIAS_ENERGY: f32 = 0.3;
+/// An anchor is held at its margin even beyond 1, because it stands for mail that is not as clear.
+const FIRMEST_ANCHOR: f32 = 2.0;
 
 #[derive(Clone, Copy)]
 pub struct Labelled<'a> {
@@ -30,6 +33,8 @@ type Table = [[f32; 2]; CELLS];
 struct Row<'a> {
     example: Example<'a>,
     sign: f32,
+    /// The margin on its own side that it should have.
+    goal: f32,
     factors: [f32; GROUPS],
     squared_length: f32,
     dual: f32,
@@ -41,11 +46,32 @@ pub fn fit(examples: &[Labelled]) -> Vec<u8> {
     let mut cells = starting_point(examples);
     let table = &mut cells.as_chunks_mut::<CELLS>().0[0];
     let mut rows: Vec<Row> = examples.iter().map(|labelled| Row::new(labelled, table)).collect();
-    let (mut bias, diagonal) = (0.0, 0.5 / COST);
+    let bias = descend(&mut rows, table, 0.0);
+    let hard_outsider = hard_outsider(&rows, table) + bias;
+    weights::to_stored(&cells, bias, hard_outsider)
+}
+
+/// The weights after the smallest change that takes in some lessons and sets no anchor back.
+/// Without anchors, one wanted message reported as spam would drag much other ham along.
+pub fn correct(old: Weights, lessons: &[Labelled], anchors: &[Labelled]) -> Vec<u8> {
+    let (mut cells, bias) = old.unpacked();
+    let table = &mut cells.as_chunks_mut::<CELLS>().0[0];
+    let mut rows: Vec<Row> =
+        anchors.iter().chain(lessons).map(|labelled| Row::new(labelled, table)).collect();
+    for row in &mut rows[..anchors.len()] {
+        row.goal = FIRMEST_ANCHOR.min(row.sign * (row.dot(table) + bias));
+    }
+    let bias = descend(&mut rows, table, bias);
+    weights::to_stored(&cells, bias, old.hard_outsider)
+}
+
+/// Returns the new bias.
+fn descend(rows: &mut [Row], table: &mut Table, mut bias: f32) -> f32 {
+    let diagonal = 0.5 / COST;
     for pass in 0..PASSES {
-        shuffle(&mut rows, Key(pass));
+        shuffle(rows, Key(pass));
         for row in rows.iter_mut().filter(|row| !row.is_settled || FULL_PASSES.contains(&pass)) {
-            let gradient = row.sign * (row.dot(table) + bias) - 1.0 + diagonal * row.dual;
+            let gradient = row.sign * (row.dot(table) + bias) - row.goal + diagonal * row.dual;
             let dual = (row.dual - gradient / (row.squared_length + BIAS_ENERGY + diagonal)).max(0.0);
             let step = (dual - row.dual) * row.sign;
             (row.dual, row.is_settled) = (dual, dual == 0.0 && gradient > 0.1);
@@ -55,8 +81,7 @@ pub fn fit(examples: &[Labelled]) -> Vec<u8> {
             }
         }
     }
-    let hard_outsider = hard_outsider(&rows, table) + bias;
-    weights::to_stored(&cells, bias, hard_outsider)
+    bias
 }
 
 /// The margin, before the bias, that 1% of outsiders would pass if each had been left out of the fit.
@@ -114,6 +139,7 @@ impl<'a> Row<'a> {
         Self {
             example,
             sign: if is_member { 1.0 } else { -1.0 },
+            goal: 1.0,
             factors,
             squared_length,
             dual: 0.0,
@@ -139,7 +165,6 @@ impl<'a> Row<'a> {
 mod tests {
     use super::*;
     use crate::features::cells::{Collector, Features, Group, Sieve};
-    use crate::learner::weights::Weights;
 
     /// Twenty features from a class's own hundred, and twenty from a hundred that all share.
     fn features(class: u64, seed: u64) -> Features {
@@ -156,13 +181,17 @@ mod tests {
             .iter()
             .zip(0..)
             .map(|(f, n)| Labelled { example: Example::read(&f.0), is_member: n % 2 == 1 });
-        let fitted = fit(&examples.collect::<Vec<_>>());
-        let weights = Weights::read(&fitted).unwrap();
-        for n in 100..200 {
-            assert_eq!(weights.margin(Example::read(&features(n % 2, n).0)) > 0.0, n % 2 == 1);
+        let examples: Vec<_> = examples.collect();
+        let (fitted, odd) = (fit(&examples), features(0, 500));
+        let lesson = Labelled { example: Example::read(&odd.0), is_member: true };
+        let corrected = correct(Weights::read(&fitted).unwrap(), &[lesson], &examples);
+        for (stored, is_corrected) in [(fitted, false), (corrected, true)] {
+            let is_member = |example| Weights::read(&stored).unwrap().margin(example) > 0.0;
+            assert_eq!(is_member(lesson.example), is_corrected);
+            let unseen: Vec<_> = (100..200).map(|n| features(n % 2, n)).collect();
+            let right =
+                unseen.iter().zip(0..).filter(|(f, n)| is_member(Example::read(&f.0)) == (n % 2 == 1));
+            assert!(right.count() >= 95);
         }
-        let odd = features(0, 500);
-        let moved = weights.moved_to(Example::read(&odd.0), 1.0);
-        assert!((Weights::read(&moved).unwrap().margin(Example::read(&odd.0)) - 1.0).abs() < 0.02);
     }
 }

@@ -1,4 +1,4 @@
-//! Fitted weights, read in place, and the small correction that one lesson makes to them.
+//! Fitted weights, read in place.
 //!
 //! Layout, little-endian: for each cell its weight (i16) and squared scale (u16), and
 //! then the bias and the margin of a hard outsider (f32).
@@ -141,25 +141,9 @@ impl<'a> Weights<'a> {
         }
     }
 
-    /// The weights after the smallest change that gives an example this margin (Crammer et al., 2006).
-    pub fn moved_to(self, example: Example, margin: f32) -> Vec<u8> {
-        let sums = self.sums(example);
-        let length = |(group, sum): (usize, &Sum)| {
-            sum.factor(group) * sum.factor(group) * sum.energy as f32 * ENERGY_UNIT
-        };
-        let step =
-            (margin - self.margin(example)) / sums.iter().enumerate().map(length).sum::<f32>().max(0.1);
-        let mut cells = Vec::with_capacity(SIZE / 4);
-        cells.extend_from_slice(self.cells);
-        for (group, (members, sum)) in example.0.iter().zip(sums).enumerate() {
-            for cell in *members {
-                let packed = &mut cells[index(cell)];
-                let old = unpack(*packed);
-                let energy = old.energy as f32 * ENERGY_UNIT;
-                *packed = pack(old.weight as f32 * WEIGHT_UNIT + step * sum.factor(group) * energy, energy);
-            }
-        }
-        cells.extend([self.bias, self.hard_outsider].map(f32::to_le_bytes));
-        cells.into_flattened()
+    /// Each cell's weight and squared scale, and the bias, for fitting to go on from.
+    pub(super) fn unpacked(self) -> (Vec<[f32; 2]>, f32) {
+        let widen = |cell: Sum| [cell.weight as f32 * WEIGHT_UNIT, cell.energy as f32 * ENERGY_UNIT];
+        (self.cells.iter().copied().map(unpack).map(widen).collect(), self.bias)
     }
 }

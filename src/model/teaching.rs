@@ -5,7 +5,7 @@ use crate::error::{Error, Result};
 use crate::features::cells::{Example, Features};
 use crate::features::sample::MessageId;
 use crate::label::Label;
-use crate::learner::fit::{Labelled, fit};
+use crate::learner::fit::{self, Labelled};
 use crate::learner::weights::Weights;
 use crate::store::tables::{Reader, Table, Writer};
 use crate::time::Time;
@@ -25,8 +25,8 @@ const REFIT_SHARE: u64 = 25;
 /// A lesson with a margin this far on its own side needs no correction, which spares rewriting the weights.
 const SAFE_MEMBER: f32 = 0.7;
 const SAFE_OUTSIDER: f32 = -0.1;
-/// Any other is moved only this far past that margin, because it drags similar mail along.
-const OVERSHOOT: f32 = 0.2;
+/// Any other is taken in while the part of the sample that is one in so many of its capacity holds still.
+const ANCHOR_SHARE: u32 = 20;
 
 /// How many examples of each kind the learner has.
 #[derive(Clone, Copy, Debug)]
@@ -135,7 +135,7 @@ pub fn settle(writer: &mut Writer, state: &mut State) -> Result<bool> {
         refit(writer, &contests)?;
         state.classes.iter_mut().for_each(|class| class.unfitted = 0);
     } else {
-        contests.iter().try_for_each(|&contest| correct(writer, contest, &pending))?;
+        contests.iter().try_for_each(|&contest| correct(writer, state, contest, &pending))?;
     }
     let ids: Vec<_> = state.each_class().map(|(id, _)| id).collect();
     ids.into_iter().try_for_each(|id| trim(writer, state, id))?;
@@ -171,29 +171,41 @@ fn refit(writer: &mut Writer, contests: &[ClassId]) -> Result<()> {
         }
         // By id, so that the order and the days of learning leave no trace in the weights.
         examples.sort_unstable_by_key(|example| example.0);
-        let weights = fit(&examples.into_iter().map(|example| example.1).collect::<Vec<_>>());
+        let weights = fit::fit(&examples.into_iter().map(|example| example.1).collect::<Vec<_>>());
         writer.put_bytes(Table::Weights, &contest.key(), &weights)?;
     }
     Ok(())
 }
 
-fn correct(writer: &mut Writer, contest: ClassId, lessons: &[ExampleKey]) -> Result<()> {
-    for lesson in lessons {
-        let (tables, class) = (writer.reader(), ExampleKey::parts(&lesson.0)?.0);
-        let features = tables.bytes(Table::Examples, &lesson.0)?.filter(|_| takes_part(class, contest));
-        let (Some(example), Some(weights)) = (features.map(Example::read), weights(tables, contest)?) else {
-            continue;
-        };
-        let margin = weights.margin(example);
-        let target = match class == contest {
-            true if margin < SAFE_MEMBER => SAFE_MEMBER + OVERSHOOT,
-            false if margin > SAFE_OUTSIDER => SAFE_OUTSIDER - OVERSHOOT,
-            _ => continue,
-        };
-        // Checked now, or damage would be copied under a new checksum.
-        tables.bytes(Table::Weights, &contest.key())?;
-        let moved = weights.moved_to(example, target);
-        writer.put_bytes(Table::Weights, &contest.key(), &moved)?;
+fn correct(writer: &mut Writer, state: &State, contest: ClassId, pending: &[ExampleKey]) -> Result<()> {
+    let (tables, mut lessons, mut anchors) = (writer.reader(), Vec::new(), Vec::new());
+    let Some(weights) = weights(tables, contest)? else { return Ok(()) };
+    let labelled =
+        |class, features| Labelled { example: Example::read(features), is_member: class == contest };
+    for key in pending {
+        let class = ExampleKey::parts(&key.0)?.0;
+        let features = tables.bytes(Table::Examples, &key.0)?.filter(|_| takes_part(class, contest));
+        lessons.extend(features.map(|features| labelled(class, features)));
     }
-    Ok(())
+    lessons.retain(|lesson| match weights.margin(lesson.example) {
+        margin if lesson.is_member => margin < SAFE_MEMBER,
+        margin => margin > SAFE_OUTSIDER,
+    });
+    if lessons.is_empty() {
+        return Ok(());
+    }
+    for (id, class) in state.each_class().filter(|(id, _)| takes_part(*id, contest)) {
+        // The highest ranks, which hold the earlier corrections.
+        let weaker = class.examples.saturating_sub(capacity(class.label()) / ANCHOR_SHARE);
+        for row in tables.rows(Table::Examples, &id.key())?.skip(weaker as usize) {
+            let row = row?;
+            if pending.iter().all(|key| key.0 != row.key) {
+                anchors.push(labelled(id, row.value()?));
+            }
+        }
+    }
+    // Checked now, or damage would be copied under a new checksum.
+    tables.bytes(Table::Weights, &contest.key())?;
+    let corrected = fit::correct(weights, &lessons, &anchors);
+    writer.put_bytes(Table::Weights, &contest.key(), &corrected)
 }

@@ -58,6 +58,13 @@ fn one_correction_works_at_once_and_forget_undoes_it_exactly() {
 }
 
 #[test]
+fn one_mistaken_report_drags_no_other_ham_along() {
+    let home = experienced();
+    home.train("spam", &numbered("work", 500));
+    assert!(separates(&home) && scores(&home)[10..].iter().all(|&score| score < 1.0));
+}
+
+#[test]
 fn a_message_moves_between_labels_once() {
     let (home, spam) = (Home::new(), [SCAM, MEMO].map(|body| mail_from("ana@home.example", body)));
     home.feed("train", mbox(spam.clone())).ok();
