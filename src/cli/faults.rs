@@ -5,10 +5,11 @@ use std::ffi::c_int;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-/// Less than Dovecot and the delivery agents wait for a filter.
+/// Far longer than any message takes, so only a hang reaches it.
 const SECONDS_TO_JUDGE: u32 = 50;
 
 static MESSAGE: OnceLock<&'static [u8]> = OnceLock::new();
+static IS_FILTER: AtomicBool = AtomicBool::new(false);
 static IS_GUARDING: AtomicBool = AtomicBool::new(false);
 
 pub fn install() {
@@ -54,8 +55,6 @@ extern "C" fn on_fault(_signal: c_int) {
     // SAFETY: `_exit` runs nothing else, which is what a signal handler needs.
     unsafe { libc::_exit(status) }
 }
-
-static IS_FILTER: AtomicBool = AtomicBool::new(false);
 
 /// From now on a fault means that a message was not copied whole.
 pub fn become_filter() {

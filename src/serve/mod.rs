@@ -15,9 +15,11 @@ use service::Service;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use socket::{Endpoint, Listener};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
+/// So many threads of a door wait for connections, because starting one costs as much as a verdict.
+const MOST_WAITING: usize = 64;
 /// How long requests in progress get after SIGTERM.
 const DRAIN_TIME: Duration = Duration::from_secs(25);
 
@@ -69,13 +71,9 @@ impl Daemon {
                     "{place} is open to the network and asks for no password; put a firewall before it"
                 ));
             }
-            let (daemon, is_stopping) = (daemon.clone(), is_stopping.clone());
-            let accept = move || {
-                while !is_stopping.load(Ordering::Relaxed) {
-                    daemon.accept(&listener, &door);
-                }
-            };
-            std::thread::Builder::new().spawn(accept).map_err(|error| Error::io("start a thread", &error))?;
+            let (daemon, is_stopping, waiting) = (daemon.clone(), is_stopping.clone(), AtomicUsize::new(0));
+            let crew = Arc::new(Crew { daemon, listener, door, is_stopping, waiting });
+            crew.hire().map_err(|error| Error::io("start a thread", &error))?;
         }
         // Scripts send SIGHUP after training. There is nothing to reload, and it must not stop the daemon.
         signals.forever().find(|&signal| signal != SIGHUP);
@@ -94,18 +92,6 @@ impl Daemon {
         Ok(())
     }
 
-    fn accept(self: &Arc<Self>, listener: &Listener, door: &Door) {
-        let (daemon, protocol) = (self.clone(), door.protocol);
-        let started = listener
-            .accept()
-            .and_then(|socket| self.clients.admit(socket, door.idle_time))
-            .and_then(|client| std::thread::Builder::new().spawn(move || daemon.converse(protocol, client)));
-        if let Err(error) = started {
-            self.service.report(protocol.name(), format_args!("cannot take a connection: {error}"));
-            self.clients.make_room();
-        }
-    }
-
     fn converse(&self, protocol: Protocol, mut client: Client) {
         let service = &self.service;
         let page = || {
@@ -120,5 +106,48 @@ impl Daemon {
             Protocol::Metrics => metrics::converse(&mut client, page),
         };
         client.hang_up();
+    }
+}
+
+/// The threads of one door. Each accepts a connection and serves it, and one is always left waiting.
+struct Crew {
+    daemon: Arc<Daemon>,
+    listener: Listener,
+    door: Door,
+    is_stopping: Arc<AtomicBool>,
+    waiting: AtomicUsize,
+}
+
+impl Crew {
+    fn hire(self: &Arc<Self>) -> std::io::Result<()> {
+        self.waiting.fetch_add(1, Ordering::SeqCst);
+        let crew = self.clone();
+        let started = std::thread::Builder::new().spawn(move || crew.work()).map(drop);
+        self.waiting.fetch_sub(started.is_err().into(), Ordering::SeqCst);
+        started
+    }
+
+    fn work(self: Arc<Self>) {
+        let (daemon, protocol) = (&self.daemon, self.door.protocol);
+        let complain = |error| {
+            daemon.service.report(protocol.name(), format_args!("cannot take a connection: {error}"));
+            daemon.clients.make_room();
+        };
+        loop {
+            let socket = self.listener.accept();
+            if self.is_stopping.load(Ordering::Relaxed) {
+                return;
+            }
+            let admitted = socket.and_then(|socket| daemon.clients.admit(socket, self.door.idle_time));
+            let Ok(client) = admitted.map_err(complain) else { continue };
+            if self.waiting.fetch_sub(1, Ordering::SeqCst) == 1 {
+                self.hire().unwrap_or_else(complain);
+            }
+            daemon.converse(protocol, client);
+            let rejoin = |waiting: usize| (waiting < MOST_WAITING).then_some(waiting + 1);
+            if self.waiting.fetch_update(Ordering::SeqCst, Ordering::SeqCst, rejoin).is_err() {
+                return;
+            }
+        }
     }
 }
