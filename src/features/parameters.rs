@@ -7,7 +7,7 @@ use crate::text::stopwords::StopWords;
 use bincode::{Decode, Encode};
 
 /// Names the hashes of `sketch::hash` and `sketch::minhash`.
-pub const HASH_SCHEME: &str = "xxh3-fold128-splitmix64-affine32";
+pub const HASH_SCHEME: &str = "xxh3-fold128-splitmix64-multiply32";
 /// The chance with which the default bands find a pair at the threshold.
 const RECALL: f64 = 0.87;
 const MOST_HASHES: u32 = 4096;

@@ -13,8 +13,6 @@ use crate::store::tables::{Reader, Table, Writer};
 const GROWTH: usize = 6;
 /// Runs stop growing here, which bounds the memory and time of one merge.
 const LARGEST_RUN: usize = 8 << 20;
-/// A Bloom filter of up to so many cells is likely to be in the cache already.
-const CACHED_CELLS: usize = 2 << 20;
 /// With more forgotten messages than this, all runs are rewritten without them.
 const MOST_DEAD: usize = 1024;
 
@@ -66,9 +64,6 @@ impl<'a> Index<'a> {
         let (mut found, mut stretches) = (Vec::with_capacity(256), Vec::with_capacity(wanted.len()));
         for run in &self.runs {
             // All keys take each step together, so that their waits for memory overlap.
-            if run.bloom().shape().cells > CACHED_CELLS {
-                wanted.iter().for_each(|&(key, _)| run.bloom().touch(Key(key.into())));
-            }
             let asked = wanted.iter().enumerate().filter(|(_, (key, room))| *room > 0 && run.may_hold(*key));
             stretches.extend(asked.map(|(place, (key, _))| (place, run.stretch(*key))));
             stretches.iter().for_each(|(_, stretch)| stretch.touch());

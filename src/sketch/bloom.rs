@@ -57,14 +57,6 @@ impl<B: AsRef<[u8]>> Bloom<B> {
         self.shape.cells_of(key).all(|cell| bits.get(cell / 8).is_some_and(|b| b >> (cell % 8) & 1 == 1))
     }
 
-    /// Reads a key's first cell, to bring it into the cache.
-    #[inline]
-    pub fn touch(&self, key: Key) {
-        std::hint::black_box(
-            self.shape.cells_of(key).next().and_then(|cell| self.bits.as_ref().get(cell / 8).copied()),
-        );
-    }
-
     pub fn shape(&self) -> Shape {
         self.shape
     }

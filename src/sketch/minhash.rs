@@ -1,4 +1,4 @@
-//! MinHash (Broder, 1997). Hash `i` is the permutation x ↦ aᵢx + bᵢ mod 2³² with an odd aᵢ.
+//! MinHash (Broder, 1997). Hash `i` is the permutation x ↦ aᵢx mod 2³² with an odd aᵢ.
 //! That is too weak for raw numbers, so elements must already be hashes.
 
 use super::hash::Key;
@@ -65,7 +65,6 @@ impl Kernel {
 pub struct MinHasher {
     hashes: usize,
     multipliers: Vec<u32>,
-    offsets: Vec<u32>,
     /// Always one of `Kernel::available`.
     kernel: Kernel,
 }
@@ -78,8 +77,8 @@ impl MinHasher {
 
     pub fn new(hashes: usize) -> Self {
         let seeds = (0..hashes.next_multiple_of(LANES) as u32).map(|index| SEED.derive(index));
-        let (multipliers, offsets) = seeds.map(|seed| (seed as u32 | 1, (seed >> 32) as u32)).unzip();
-        Self { hashes, multipliers, offsets, kernel: Kernel::available().next().unwrap_or(Kernel::Portable) }
+        let multipliers = seeds.map(|seed| seed as u32 | 1).collect();
+        Self { hashes, multipliers, kernel: Kernel::available().next().unwrap_or(Kernel::Portable) }
     }
 
     /// A hasher with a given kernel, if this processor runs it.
@@ -111,11 +110,11 @@ impl MinHasher {
 
     /// The element for which hash `index` takes `value`.
     pub fn element_behind(&self, index: usize, value: u32) -> Option<u32> {
-        let (multiplier, offset) = (*self.multipliers.get(index)?, *self.offsets.get(index)?);
+        let multiplier = *self.multipliers.get(index)?;
         // Each Newton step doubles the correct bits of the inverse, starting from three.
         let inverse =
             (0..4).fold(multiplier, |x, _| x.wrapping_mul(2u32.wrapping_sub(multiplier.wrapping_mul(x))));
-        Some(value.wrapping_sub(offset).wrapping_mul(inverse))
+        Some(value.wrapping_mul(inverse))
     }
 
     #[cfg(target_arch = "x86_64")]
@@ -141,21 +140,20 @@ impl MinHasher {
     fn fill<const WIDE: usize>(&self, elements: &[u32], least: &mut [u32]) {
         let split = least.len() / WIDE * WIDE;
         let (wide, rest) = least.split_at_mut(split);
-        blocks::<WIDE>(&self.multipliers, &self.offsets, elements, wide);
-        blocks::<LANES>(&self.multipliers[split..], &self.offsets[split..], elements, rest);
+        blocks::<WIDE>(&self.multipliers, elements, wide);
+        blocks::<LANES>(&self.multipliers[split..], elements, rest);
     }
 }
 
 #[inline(always)]
-fn blocks<const N: usize>(multipliers: &[u32], offsets: &[u32], elements: &[u32], least: &mut [u32]) {
-    let hashes = multipliers.as_chunks::<N>().0.iter().zip(offsets.as_chunks::<N>().0);
-    for ((a, b), out) in hashes.zip(least.as_chunks_mut::<N>().0) {
+fn blocks<const N: usize>(multipliers: &[u32], elements: &[u32], least: &mut [u32]) {
+    for (&multipliers, out) in multipliers.as_chunks::<N>().0.iter().zip(least.as_chunks_mut::<N>().0) {
         let mut block = [u32::MAX; N];
         for &element in elements {
             // Opaque, so that the compiler spreads the lanes over a vector and not the elements.
-            let element = std::hint::black_box(element);
+            std::hint::black_box(());
             for lane in 0..N {
-                block[lane] = block[lane].min(a[lane].wrapping_mul(element).wrapping_add(b[lane]));
+                block[lane] = block[lane].min(multipliers[lane].wrapping_mul(element));
             }
         }
         *out = block;
@@ -174,12 +172,9 @@ mod tests {
     fn every_kernel_gives_the_bits_of_the_definition() {
         for hashes in [1, 15, 16, 100, 128, 400] {
             let elements = set(0..77);
-            let expected = (0..hashes as u32).map(|index| SEED.derive(index)).filter_map(|seed| {
-                elements
-                    .iter()
-                    .map(|x| x.wrapping_mul(seed as u32 | 1).wrapping_add((seed >> 32) as u32))
-                    .min()
-            });
+            let expected = (0..hashes as u32)
+                .map(|index| SEED.derive(index))
+                .filter_map(|seed| elements.iter().map(|x| x.wrapping_mul(seed as u32 | 1)).min());
             let expected = Signature(expected.collect());
             for kernel in Kernel::available() {
                 assert_eq!(MinHasher::with_kernel(hashes, kernel).unwrap().signature(&elements), expected);
