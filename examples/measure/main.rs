@@ -8,6 +8,7 @@ mod padding;
 mod rig;
 mod scale;
 mod sharing;
+mod skew;
 
 use clap::{Parser, Subcommand};
 use std::path::PathBuf;
@@ -25,6 +26,8 @@ struct Options {
 enum Measurement {
     /// Errors and speed beside bogofilter
     Compare { corpus: PathBuf },
+    /// Errors beside bogofilter after training on lopsided or mislabelled mail
+    Skew { corpus: PathBuf },
     /// Spam caught with a page of innocent text appended
     Padding { corpus: PathBuf },
     /// 50 clients and 100,000 messages, while another process trains
@@ -51,6 +54,7 @@ fn main() -> rig::Result<()> {
     let rig = rig::Rig::new(options.binary)?;
     match options.measurement {
         Measurement::Compare { corpus } => compare::run(&rig, &rig.corpus(&corpus)?),
+        Measurement::Skew { corpus } => skew::run(&rig, &rig.corpus(&corpus)?),
         Measurement::Padding { corpus } => padding::run(&rig, &rig.corpus(&corpus)?),
         Measurement::Daemon { corpus } => daemon::run(&rig, &rig.corpus(&corpus)?),
         Measurement::Scale { sizes, chart } => scale::run(&rig, &sizes, chart),

@@ -1,5 +1,6 @@
 //! Running and timing programs in a temporary folder.
 
+use std::fs::File;
 use std::io::{Read, Write};
 use std::net::{Shutdown, TcpListener, TcpStream};
 use std::path::{Path, PathBuf};
@@ -64,8 +65,66 @@ impl Rig {
         output(self.spamlsh(model, "train --ham").arg(&corpus.train[1])).map(drop)
     }
 
+    pub fn bogofilter(&self, model: &str, flags: &[&str]) -> Command {
+        let mut command = Command::new("bogofilter");
+        command.args(["-C", "-d"]).arg(self.path(model)).args(flags);
+        command
+    }
+
+    /// One process for all the messages in `folders`.
+    pub fn bogofilter_in_bulk(
+        &self,
+        model: &str,
+        flag: &str,
+        folders: &[impl AsRef<Path>],
+    ) -> Result<String> {
+        let mut names = String::new();
+        for folder in folders {
+            names.extend(files(folder.as_ref())?.iter().map(|name| format!("{}\n", name.display())));
+        }
+        std::fs::create_dir_all(self.path(model))?;
+        std::fs::write(self.path("names"), names)?;
+        output(self.bogofilter(model, &[flag, "-b"]).stdin(File::open(self.path("names"))?))
+    }
+
     pub fn daemon(&self, model: &str, flags: &str) -> Result<Server> {
         Server::start(|port| self.spamlsh(model, format!("serve --spamd {port} {flags}").trim_end()))
+    }
+}
+
+/// The filters that are compared, each with its default settings.
+#[derive(Clone, Copy)]
+pub enum Filter {
+    Spamlsh,
+    Bogofilter,
+}
+
+impl Filter {
+    pub fn cutoff(self) -> f64 {
+        match self {
+            Self::Spamlsh => 5.0,
+            Self::Bogofilter => 0.99,
+        }
+    }
+
+    /// `class` is 0 for spam and 1 for ham, as in a `Corpus`.
+    pub fn learn(self, rig: &Rig, model: &str, class: usize, folder: &Path) -> Result<()> {
+        match self {
+            Self::Spamlsh => output(rig.spamlsh(model, ["train --spam", "train --ham"][class]).arg(folder))?,
+            Self::Bogofilter => rig.bogofilter_in_bulk(model, ["-s", "-n"][class], &[folder])?,
+        };
+        Ok(())
+    }
+
+    /// In the order of the files' names.
+    pub fn scores(self, rig: &Rig, model: &str, folder: &Path) -> Result<Vec<f64>> {
+        match self {
+            Self::Spamlsh => scores(&output(rig.spamlsh(model, "classify --json").arg(folder))?),
+            Self::Bogofilter => {
+                let lines = rig.bogofilter_in_bulk(model, "-TT", &[folder])?;
+                lines.lines().map(|line| Ok(line.rsplit(' ').next().unwrap_or_default().parse()?)).collect()
+            }
+        }
     }
 }
 

@@ -8,6 +8,7 @@ mod lists;
 mod model;
 mod properties;
 mod released;
+mod skew;
 mod stages;
 #[path = "../support/mod.rs"]
 mod support;

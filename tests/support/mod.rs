@@ -2,6 +2,7 @@
 #![allow(dead_code, reason = "each test program uses its own part")]
 
 pub mod daemon;
+pub mod letters;
 pub mod mail;
 
 use serde_json::Value;
