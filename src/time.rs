@@ -11,8 +11,20 @@ const DAY: u64 = 86_400_000_000;
 pub struct Time(pub u64);
 
 /// Days since 1970, in UTC.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Encode, Decode)]
 pub struct Day(pub u16);
+
+impl Day {
+    /// From seconds since 1970.
+    pub fn of_timestamp(seconds: i64) -> Option<Self> {
+        u16::try_from(seconds.div_euclid(86_400)).ok().map(Self)
+    }
+
+    /// Right to within a day.
+    pub fn year(self) -> u32 {
+        1970 + u32::from(self.0) * 4 / 1461
+    }
+}
 
 impl Time {
     pub fn now() -> Self {

@@ -1,5 +1,5 @@
 #![no_main]
-use spamlsh::internals::features::{parameters::Wishes, reading::Reading, sample::Sampler, signals};
+use spamlsh::internals::features::{parameters::Wishes, reading::Reading, packed::PackedExample, sample::Sampler, text};
 use spamlsh::internals::mail::message::Tidy;
 use std::sync::LazyLock;
 
@@ -9,6 +9,6 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     Tidy::new(bytes).attached_messages();
     Reading::with(bytes, |reading| {
         assert!(std::str::from_utf8(&reading.text.bytes).is_ok());
-        (SAMPLER.sample(reading, &spamlsh::Label::Ham), signals::clues(reading), reading.message.header.arrival())
+        (SAMPLER.sample(reading, &spamlsh::Label::Ham), text::clues(reading), PackedExample::of(reading))
     });
 });

@@ -57,7 +57,7 @@ impl Classify {
                     return Ok::<_, Error>(());
                 };
                 let (verdict, explanation) = judged?;
-                exit = if verdict.is_spam() { Exit::Spam } else { exit };
+                exit = if verdict.is_spam() { Exit::Found } else { exit };
                 if !self.json {
                     return out.text(format_args!(
                         "{}: {verdict}\n{}",

@@ -150,8 +150,9 @@ impl Context {
             Err(error) if error.kind() != ErrorKind::Unreachable => return Err(error),
             other => other,
         };
-        let model =
-            wishes.map_or_else(|| Model::open(&path), |wishes| Model::open_or_create(&path, wishes))?;
+        let model = wishes
+            .map_or_else(|| Model::open(&path), |wishes| Model::open_or_create(&path, wishes))?
+            .upgraded()?;
         let result = change(&model)?;
         let is_shared = model.position()?.is_some();
         drop(model);

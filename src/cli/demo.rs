@@ -119,10 +119,10 @@ impl Demo<'_> {
             results.push(format!("{flagged} of {} {label}", self.unseen.len() - first));
         }
         say(format_args!(
-            "\nIt caught {} and flagged {}. With so little mail the learner is off, so it",
+            "\nIt caught {} and flagged {}. With so little mail the learner is cautious, so it",
             results[0], results[1]
         ))?;
-        say(format_args!("catches only repeats of campaigns that it knows. Try `show` on one that it missed, then `spam`.\n\n{HELP}")).map(drop)
+        say(format_args!("catches mostly repeats of campaigns that it knows. Try `show` on one that it missed, then `spam`.\n\n{HELP}")).map(drop)
     }
 
     fn show(&mut self, number: &str) -> Result<()> {

@@ -1,5 +1,6 @@
 //! The command line: a file for each command.
 
+mod audit;
 mod backup;
 mod classify;
 mod context;
@@ -69,6 +70,8 @@ enum Command {
     Stats(stats::Stats),
     /// Measure error rates on labelled mail, leaving your model alone
     Eval(eval::Eval),
+    /// Name messages that are probably in the wrong folder; exit 1 if there are any
+    Audit(audit::Audit),
     /// Group near-duplicates; needs no model
     Similar(similar::Similar),
     /// Always pass mail from these senders
@@ -176,6 +179,7 @@ fn run(cli: Cli) -> Result<Exit> {
         Command::Demo => demo::run(&context?),
         Command::Stats(stats) => stats.run(&context?),
         Command::Eval(eval) => eval.run(&context?),
+        Command::Audit(audit) => audit.run(&context?),
         Command::Similar(similar) => similar.run(&context?),
         Command::Allow(entries) => entries.run(&context?, Some(Listing::Allow)),
         Command::Block(entries) => entries.run(&context?, Some(Listing::Block)),

@@ -13,7 +13,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Exit {
     Done = 0,
-    Spam = 1,
+    /// Some spam, or some message in the wrong folder.
+    Found = 1,
     Error = 2,
     /// EX_TEMPFAIL, on which a delivery agent keeps the message.
     TryLater = 75,

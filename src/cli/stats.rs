@@ -2,12 +2,11 @@
 
 use super::context::Context;
 use super::output::{self, Exit};
-use super::train::what_is_missing;
 use crate::error::Result;
 use crate::features::parameters::Preset;
+use crate::learner::advice::Advice;
 use crate::model::health::{FilterHealth, Health};
 use crate::model::lists::Listed;
-use crate::model::teaching::Experience;
 use crate::model::view::View;
 use crate::model::{Model, outbox, senders};
 use crate::share::stream::Head;
@@ -67,6 +66,8 @@ struct Learner {
     spam_examples: u32,
     ham_examples: u32,
     missing: Option<String>,
+    feature_version: u32,
+    advice: Vec<Advice>,
 }
 
 #[derive(Serialize)]
@@ -105,7 +106,10 @@ impl Stats {
 
 impl Report {
     fn new(context: &Context, model: &Model, view: &View) -> Result<Self> {
-        let (parameters, tables, experience) = (model.parameters(), view.tables, Experience::of(&view.state));
+        let parameters = model.parameters();
+        let tables = view.tables;
+        let learner = view.learner_status()?;
+        let has_learner = parameters.preset != Preset::Paper;
         let size = |of: &[Table]| of.iter().map(|&table| tables.size(table)).sum::<Result<u64>>();
         let chance = |similarity| Chance { similarity, chance: parameters.banding.chance_at(similarity) };
         let classes =
@@ -113,10 +117,16 @@ impl Report {
         let (bytes, outbox) = (model.file_size()?, tables.count(Table::Outbox)?);
         Ok(Self {
             path: context.model_path()?.display().to_string(),
-            format_version: FORMAT_VERSION,
+            format_version: tables.format_version()?.unwrap_or(FORMAT_VERSION),
             preset: parameters.preset,
             bytes,
-            learner_bytes: size(&[Table::Examples, Table::Weights])?,
+            learner_bytes: size(&[
+                Table::Cards,
+                Table::Cells,
+                Table::Weights,
+                Table::V1Examples,
+                Table::V1Weights,
+            ])?,
             free_bytes: bytes.saturating_sub(size(&Table::ALL)?),
             messages: classes.map(|(_, class)| (class.label().to_string(), class.messages)).collect(),
             list_entries: Listed::all(tables)?.iter().filter(|listed| listed.listing.is_some()).count(),
@@ -131,10 +141,12 @@ impl Report {
                 chances: [0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.7, 0.9].map(chance).into(),
             },
             learner: Learner {
-                active: tables.mapped(Table::Weights, &crate::model::state::ClassId::SPAM.key())?.is_some(),
-                spam_examples: experience.spam,
-                ham_examples: experience.ham,
-                missing: what_is_missing(experience).filter(|_| parameters.preset != Preset::Paper),
+                active: learner.is_active,
+                spam_examples: learner.spam_examples,
+                ham_examples: learner.ham_examples,
+                missing: learner.missing.filter(|_| has_learner),
+                feature_version: learner.feature_version,
+                advice: if has_learner { learner.advice } else { Vec::new() },
             },
             filters: Health::of(view)?,
             sharing: outbox::position(tables)?.map(|at| Sharing {
@@ -198,6 +210,8 @@ impl fmt::Display for Report {
                 format!("stream {stream} at entry {position}, outbox {outbox}, lag {lag}"),
             ));
         }
+        let advice = learner.advice.iter().filter(|advice| Some(&advice.text) != learner.missing.as_ref());
+        rows.extend(advice.map(|advice| ("advice", advice.text.clone())));
         f.write_str(
             &rows.iter().map(|(name, text)| format!("{name:<12} {text}")).collect::<Vec<_>>().join("\n"),
         )

@@ -12,7 +12,6 @@ use crate::mail::charset;
 use crate::mail::intake::Intake;
 use crate::mail::source::Skip;
 use crate::model::Model;
-use crate::model::teaching::{ENOUGH, Experience};
 use crate::text::stopwords::StopWords;
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -131,26 +130,19 @@ impl Train {
         let (learned, known) = (tally.added + tally.moved, tally.unchanged);
         output::say(format_args!("learned {learned} as {label}{moved}, already known {known}, {skips}"))?;
         let model = Model::open(&context.model_path()?)?;
-        let note = match model.parameters().preset {
-            Preset::Paper => {
-                (!label.is_spam()).then(|| "the paper's method counts ham, but does not use it".into())
+        match model.parameters().preset {
+            Preset::Paper if label.is_spam() => {}
+            Preset::Paper => log::warn("the paper's method counts ham, but does not use it"),
+            Preset::Default => {
+                model
+                    .read(|view| view.learner_status())?
+                    .advice
+                    .iter()
+                    .for_each(|advice| log::warn(&advice.text));
             }
-            Preset::Default => what_is_missing(model.read(|view| Ok(Experience::of(&view.state)))?),
-        };
-        note.iter().for_each(log::warn);
+        }
         Ok(skips.exit())
     }
-}
-
-/// What the learner needs before it turns on.
-pub fn what_is_missing(experience: Experience) -> Option<String> {
-    let kinds =
-        [(experience.spam, "spam"), (experience.ham, "ham")].into_iter().filter(|(count, _)| *count < ENOUGH);
-    let needs: Vec<_> =
-        kinds.map(|(count, kind)| format!("{} more {kind} (train --{kind})", ENOUGH - count)).collect();
-    (!needs.is_empty()).then(|| {
-        format!("the learner, which catches new campaigns, is off until it has {}", needs.join(" and "))
-    })
 }
 
 impl Forget {

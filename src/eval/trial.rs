@@ -2,9 +2,9 @@
 
 use super::metrics::Judged;
 use crate::error::{Error, Result};
+use crate::features::identity::MessageId;
 use crate::features::parameters::Parameters;
 use crate::features::reading::Reading;
-use crate::features::sample::MessageId;
 use crate::filter::Policy;
 use crate::filter::training::{Lesson, Training};
 use crate::label::Label;

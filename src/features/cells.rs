@@ -1,134 +1,142 @@
-//! The learner's view of a message: for each group of features, the set of weights that it touches.
+//! Where a feature's weight lies, and how a message's features are collected without repeats.
 
 use crate::sketch::hash::Key;
 use crate::text::words::bits_where;
-use bincode::{Decode, Encode};
+use std::ops::Range;
 
 pub const CELLS: usize = 1 << 19;
-/// The groups that come from the text share the first so many cells, and the others share the rest.
-pub const TEXT_CELLS: usize = CELLS / 8 * 5;
-pub const GROUPS: usize = 6;
+/// Small enough for the fastest cache, at the price of taking about one feature in 100 for a repeat.
 const SEEN: usize = 1 << 17;
 
+/// The index of a weight.
+pub type Cell = u32;
+
+/// A side of a message that is learned by itself, so that a flaw in how the mail was collected can spoil
+/// only that side.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum View {
+    Text,
+    /// The fields that its author's program wrote. Only received mail has this view.
+    Header,
+    /// Only HTML mail has this view.
+    Markup,
+    /// The Received fields.
+    Route,
+}
+
+impl View {
+    pub const ALL: [Self; 4] = [Self::Text, Self::Header, Self::Markup, Self::Route];
+
+    #[inline]
+    pub const fn cells(self) -> Range<usize> {
+        const SIXTEENTH: usize = CELLS / 16;
+        match self {
+            Self::Text => 0..12 * SIXTEENTH,
+            Self::Header => 12 * SIXTEENTH..14 * SIXTEENTH,
+            Self::Markup => 14 * SIXTEENTH..15 * SIXTEENTH,
+            Self::Route => 15 * SIXTEENTH..CELLS,
+        }
+    }
+
+    pub const fn groups(self) -> &'static [Group] {
+        match self {
+            Self::Text => &[Group::Words, Group::Grams, Group::Subject, Group::Links],
+            Self::Header => &[Group::HeaderWords, Group::HeaderGrams, Group::Consistency],
+            Self::Markup => &[Group::Markup],
+            Self::Route => &[Group::Route],
+        }
+    }
+}
+
+/// Features of one kind. The learner brings each group to a fixed length, so that none drowns another.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Group {
     Words,
-    TextGrams,
+    Grams,
     Subject,
+    /// Link hosts, attachments and the length of the text.
+    Links,
     HeaderWords,
     HeaderGrams,
-    /// Media types, markup, link hosts and the like.
-    Structure,
-}
-
-/// A little-endian index into the weights, so that stored examples are read in place.
-pub type Cell = [u8; 3];
-
-#[inline]
-fn cell_at(index: usize) -> Cell {
-    let [a, b, c, ..] = index.to_le_bytes();
-    [a, b, c]
-}
-
-#[inline]
-pub fn index(&[a, b, c]: &Cell) -> usize {
-    (usize::from(u16::from_le_bytes([a, b])) | usize::from(c) << 16) % CELLS
+    /// Whether the sender's site agrees with the rest of the message.
+    Consistency,
+    Markup,
+    Route,
 }
 
 impl Group {
     #[inline]
-    fn place(self, feature: u32) -> usize {
-        let is_text = matches!(self, Self::Words | Self::TextGrams | Self::Subject);
-        let (start, length) = if is_text { (0, TEXT_CELLS) } else { (TEXT_CELLS, CELLS - TEXT_CELLS) };
-        // Each group has its own multiplier, so a feature has a weight of its own in each.
-        let hash = u64::from(feature).wrapping_mul(Key(self as u64).derive(0) | 1) >> 32;
-        (start + ((hash * length as u64) >> 32) as usize) % CELLS
-    }
-
-    pub fn cell_of(self, key: Key) -> Cell {
-        cell_at(self.place(key.high()))
-    }
-
-    pub fn cell_of_gram(self, gram: &[u8; 4]) -> Cell {
-        cell_at(self.place(u32::from_le_bytes(*gram)))
-    }
-}
-
-/// The stored form: the length of each group, and then the cells of each in order of first appearance.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Encode, Decode)]
-pub struct Features(pub Vec<u8>);
-
-/// The cells of each group.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Example<'a>(pub [&'a [Cell]; GROUPS]);
-
-impl<'a> Example<'a> {
-    /// Bytes that are cut short give short groups.
-    pub fn read(bytes: &'a [u8]) -> Self {
-        let Some((lengths, mut cells)) = bytes.as_chunks::<3>().0.split_first_chunk::<GROUPS>() else {
-            return Self::default();
-        };
-        Self(lengths.map(|length| cells.split_off(..index(&length).min(cells.len())).unwrap_or_default()))
-    }
-}
-
-/// A feature's place among the weights, and whether the message has it for the first time.
-#[derive(Clone, Copy)]
-pub struct Hit {
-    pub place: usize,
-    pub is_new: bool,
-}
-
-/// What takes a message's features: all of one group, and then all of the next.
-pub trait Sink {
-    /// Repeats come too irregularly to predict, so this should not branch on them.
-    fn take(&mut self, group: Group, hits: impl ExactSizeIterator<Item = Hit>);
-
-    /// The group so far is that of one opening of the text.
-    fn end_opening(&mut self, _group: Group, _nth: usize) {}
-}
-
-/// Hashes features for a sink, and marks repeats without sorting.
-pub struct Sieve<'a, S> {
-    pub sink: &'a mut S,
-    /// Small enough for the fastest cache, at the price of taking about one feature in 100 for a repeat.
-    seen: [u32; SEEN / 32],
-}
-
-impl<'a, S: Sink> Sieve<'a, S> {
-    #[inline]
-    pub fn new(sink: &'a mut S) -> Self {
-        Self { sink, seen: [0; SEEN / 32] }
-    }
-
-    /// For groups that share no cells with those before.
-    pub fn clear(&mut self) {
-        self.seen.fill(0);
+    pub const fn view(self) -> View {
+        match self {
+            Self::Words | Self::Grams | Self::Subject | Self::Links => View::Text,
+            Self::HeaderWords | Self::HeaderGrams | Self::Consistency => View::Header,
+            Self::Markup => View::Markup,
+            Self::Route => View::Route,
+        }
     }
 
     #[inline(always)]
-    fn sift(&mut self, group: Group, features: impl ExactSizeIterator<Item = u32>) {
-        let hit = |feature| {
-            let place = group.place(feature);
-            let word = &mut self.seen[place % SEEN / 32];
-            let marked = *word | 1 << (place % 32);
-            Hit { place, is_new: std::mem::replace(word, marked) != marked }
-        };
-        self.sink.take(group, features.map(hit));
+    fn place(self, feature: u32) -> Cell {
+        let cells = self.view().cells();
+        // Each group has its own multiplier, so a feature has a weight of its own in each.
+        let hash = u64::from(feature).wrapping_mul(Key(self as u64).derive(0) | 1) >> 32;
+        (cells.start as u64 + ((hash * cells.len() as u64) >> 32)) as Cell
+    }
+
+    pub fn cell_of(self, key: Key) -> Cell {
+        self.place(key.high())
+    }
+
+    pub fn cell_of_gram(self, gram: &[u8; 4]) -> Cell {
+        self.place(u32::from_le_bytes(*gram))
+    }
+}
+
+/// Hashes features to cells, and keeps each cell once, without sorting.
+pub(super) struct Collector {
+    pub cells: Vec<Cell>,
+    seen: [u32; SEEN / 32],
+}
+
+impl Collector {
+    #[inline]
+    pub fn new() -> Self {
+        Self { cells: Vec::with_capacity(5000), seen: [0; SEEN / 32] }
+    }
+
+    /// For views that share no cells with those before.
+    pub fn forget_seen(&mut self) {
+        self.seen.fill(0);
+    }
+
+    /// Repeats come too irregularly to predict, so this does not branch on them.
+    #[inline(always)]
+    fn add(&mut self, group: Group, features: impl ExactSizeIterator<Item = u32>) {
+        let start = self.cells.len();
+        self.cells.resize(start + features.len(), 0);
+        let room = &mut self.cells[start..];
+        let mut kept = 0;
+        for feature in features {
+            let cell = group.place(feature);
+            let word = &mut self.seen[cell as usize % SEEN / 32];
+            let marked = *word | 1 << (cell % 32);
+            room[kept] = cell;
+            kept += usize::from(std::mem::replace(word, marked) != marked);
+        }
+        self.cells.truncate(start + kept);
     }
 
     #[inline(always)]
     pub fn keys(&mut self, group: Group, keys: impl ExactSizeIterator<Item = Key>) {
-        self.sift(group, keys.map(Key::high));
+        self.add(group, keys.map(Key::high));
     }
 
     #[inline(always)]
     pub fn grams(&mut self, group: Group, bytes: &[u8]) {
-        self.sift(group, bytes.array_windows().map(|gram| u32::from_le_bytes(*gram)));
+        self.add(group, bytes.array_windows().map(|gram| u32::from_le_bytes(*gram)));
     }
 
-    /// Leaves out the 4-grams with a digit. In a header those are mostly times and ids, which say nothing
-    /// and each cost a cache miss.
+    /// Leaves out the 4-grams with a digit. In a header those are mostly times and ids.
     #[inline(always)]
     pub fn grams_without_digits(&mut self, group: Group, bytes: &[u8]) {
         const STEP: usize = 61;
@@ -145,39 +153,7 @@ impl<'a, S: Sink> Sieve<'a, S> {
                 starts &= starts.wrapping_sub(1);
                 block[start..].first_chunk().map_or(0, |gram| u32::from_le_bytes(*gram))
             });
-            self.sift(group, grams);
+            self.add(group, grams);
         }
-    }
-}
-
-/// The sink that makes `Features`.
-pub struct Collector(Vec<Cell>);
-
-impl Default for Collector {
-    fn default() -> Self {
-        let mut cells = Vec::with_capacity(8000);
-        cells.resize(GROUPS, [0; 3]);
-        Self(cells)
-    }
-}
-
-impl Collector {
-    pub fn finish(self) -> Features {
-        Features(self.0.as_flattened().to_vec())
-    }
-}
-
-impl Sink for Collector {
-    #[inline]
-    fn take(&mut self, group: Group, hits: impl ExactSizeIterator<Item = Hit>) {
-        let (start, mut kept) = (self.0.len(), 0);
-        self.0.resize(start + hits.len(), [0; 3]);
-        let room = &mut self.0[start..];
-        for hit in hits {
-            room[kept] = cell_at(hit.place);
-            kept += usize::from(hit.is_new);
-        }
-        self.0.truncate(start + kept);
-        self.0[group as usize] = cell_at(index(&self.0[group as usize]) + kept);
     }
 }

@@ -1,9 +1,23 @@
 //! A message becomes a sample: hashes and numbers, with none of its text.
+//!
+//! Start at `sample`, which gathers all that a model keeps. `reading` is the parsed and folded message,
+//! `identity` tells one message from another, and `example` is what the learner sees, as found by `text`,
+//! `header` and `route`.
 
+mod addresses;
 pub mod cells;
-mod fields;
-mod hosts;
+pub mod clues;
+pub mod example;
+mod header;
+pub mod hosts;
+pub mod identity;
+pub mod packed;
 pub mod parameters;
 pub mod reading;
+mod route;
 pub mod sample;
-pub mod signals;
+pub mod text;
+pub mod v1;
+
+/// The version of the features in `example`. Any change to how they are hashed or grouped needs a new one.
+pub const FEATURE_VERSION: u32 = 2;

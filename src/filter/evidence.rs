@@ -4,35 +4,23 @@ use super::Policy;
 pub use super::likeness::Likeness;
 use super::standing::{Blacklisting, Standing};
 use crate::error::Result;
-use crate::features::cells::Example;
+use crate::features::identity::MessageId;
 use crate::features::parameters::Preset;
 use crate::features::reading::Reading;
-use crate::features::sample::MessageId;
-use crate::features::signals;
 use crate::label::Label;
+use crate::learner::Opinion;
 use crate::mail::header::Address;
 use crate::mail::limits::Limit;
 use crate::model::lists::Listing;
-use crate::model::state::ClassId;
-use crate::model::teaching::{self, Experience};
+use crate::model::opinion::Judgement;
 use crate::model::view::View;
-use std::cell::LazyCell;
-
-#[derive(Clone, Copy, Debug)]
-pub struct Opinion {
-    /// Near +1 for typical spam and −1 for typical ham.
-    pub margin: f64,
-    /// The margin that about 1% of unseen ham passes.
-    pub hard_ham: f64,
-    pub experience: Experience,
-}
 
 #[derive(Clone, Debug)]
 pub struct Evidence {
     pub preset: Preset,
     pub threshold: f64,
     pub sender: Option<Standing>,
-    /// The sender is on the allow list, but is also a recipient: spam forges that.
+    /// The sender is allowed or has sent ham, but is also a recipient: spam forges that.
     pub is_from_reader: bool,
     /// `None` if the text is too short to compare.
     pub likeness: Option<Likeness>,
@@ -53,7 +41,7 @@ impl Evidence {
         let sender =
             message.sender.as_ref().map(|address| Standing::of(view, address, policy)).transpose()?;
         let is_from_reader = sender.as_ref().is_some_and(|sender| {
-            sender.listing() == Some(Listing::Allow)
+            (sender.listing() == Some(Listing::Allow) || sender.has_sent_only_ham())
                 && (recipients.iter().any(|to| to.is_same_mailbox(&sender.address))
                     || reading.is_addressed_to(&sender.address))
         });
@@ -62,27 +50,23 @@ impl Evidence {
         let known =
             if preset == Preset::Paper { None } else { view.label_of(MessageId::of(reading))?.cloned() };
 
-        let opinion = teaching::weights(view.tables, ClassId::SPAM)?.map(|weights| Opinion {
-            margin: weights.margin_despite_padding(reading).into(),
-            hard_ham: weights.hard_outsider.into(),
-            experience: Experience::of(&view.state),
-        });
-        let features = LazyCell::new(|| signals::features(reading));
-        let mut best: Option<(f32, &Label)> = None;
-        let has_rivals = view.state.wanted_classes().count() > 1;
-        for (id, class) in view.state.wanted_classes() {
-            let weights = if has_rivals { teaching::weights(view.tables, id)? } else { None };
-            let margin = weights.map_or(f32::MIN, |weights| weights.margin(Example::read(&features.0)));
-            best = best.filter(|best| best.0 >= margin).or(Some((margin, class.label())));
-        }
+        let Judgement { opinion, category } = view.ask_learner(reading)?;
         let learned_as = known.as_ref().filter(|label| !label.is_spam());
-        let category = learned_as.or(best.map(|best| best.1)).cloned().unwrap_or(Label::Ham);
+        let category =
+            learned_as.or(category.filter(|_| preset != Preset::Paper)).cloned().unwrap_or(Label::Ham);
         let limits = message.content.limits.clone();
         Ok(Self { preset, threshold, sender, is_from_reader, likeness, opinion, known, category, limits })
     }
 
     pub fn is_blacklisted(&self) -> bool {
         self.sender.as_ref().is_some_and(|sender| sender.blacklisting == Blacklisting::Blacklisted)
+    }
+
+    /// Whether the sender has sent ham and no spam, and there is no sign that it is forged.
+    pub fn is_from_known_sender(&self) -> bool {
+        let is_known =
+            |sender: &Standing| sender.has_sent_only_ham() && sender.listing() != Some(Listing::Own);
+        !self.is_from_reader && self.sender.as_ref().is_some_and(is_known)
     }
 
     pub fn is_match(&self) -> bool {
@@ -100,6 +84,8 @@ impl Evidence {
 
     /// The list that decides this message.
     pub fn listing(&self) -> Option<Listing> {
-        self.sender.as_ref()?.listing().filter(|&listing| listing != Listing::Own && !self.is_from_reader)
+        self.sender.as_ref()?.listing().filter(|&listing| {
+            listing == Listing::Block || (listing == Listing::Allow && !self.is_from_reader)
+        })
     }
 }

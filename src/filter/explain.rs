@@ -2,14 +2,11 @@
 
 use super::verdict::{Stage, Verdict};
 use crate::error::Result;
-use crate::features::cells::Example;
 use crate::features::parameters::Preset;
 use crate::features::reading::Reading;
-use crate::features::signals::{clues, features};
 use crate::label::Label;
+use crate::learner;
 use crate::model::Model;
-use crate::model::state::ClassId;
-use crate::model::teaching;
 use crate::text::printable;
 use serde::Serialize;
 use std::fmt;
@@ -83,10 +80,13 @@ impl Verdict {
         add("similarity", points.similarity, self.describe_likeness());
         let opinion = match evidence.opinion {
             Some(opinion) => {
-                format!("margin {:+.2}, where +1 is typical spam and -1 typical ham", opinion.margin)
+                format!(
+                    "margin {:+.2}, where +1 is typical spam and -1 typical ham; spam from {:+.2}",
+                    opinion.margin, opinion.cutoff
+                )
             }
             None if evidence.preset == Preset::Paper => "not part of the paper's method".into(),
-            None => format!("off until it has {0} spam and {0} ham", teaching::ENOUGH),
+            None => format!("off until it has {0} spam and {0} ham", learner::ENOUGH),
         };
         add("learner", points.learner, opinion);
         if let Some(label) = &evidence.known {
@@ -160,18 +160,11 @@ pub struct Explanation {
 
 impl Explanation {
     pub fn new(model: &Model, reading: &Reading, verdict: &Verdict) -> Result<Self> {
-        let [words, links] = model.read(|view| {
-            let mut weighed = [Vec::new(), Vec::new()];
-            if let Some(weights) = teaching::weights(view.tables, ClassId::SPAM)? {
-                let share = weights.shares(Example::read(&features(reading).0));
-                for clue in clues(reading) {
-                    let weight = clue.cells.iter().map(|(group, cell)| share(*group, cell)).sum();
-                    weighed[usize::from(clue.is_link)]
-                        .push(Weighed { text: printable(&clue.text, 60), weight });
-                }
-            }
-            Ok(weighed)
-        })?;
+        let [mut words, mut links] = [Vec::new(), Vec::new()];
+        for share in model.read(|view| view.shares(reading))? {
+            let list = if share.is_link { &mut links } else { &mut words };
+            list.push(Weighed { text: printable(&share.text, 60), weight: share.weight });
+        }
         let heaviest = |all: &[Weighed], sign: f32, most| {
             let mut chosen: Vec<_> = all.iter().filter(|one| one.weight * sign >= 0.0005).cloned().collect();
             chosen.sort_by(|a, b| b.weight.abs().total_cmp(&a.weight.abs()));

@@ -1,8 +1,8 @@
 //! The second stage: how like learned spam a text is, once what it shares with ham is left out.
 
 use crate::error::Result;
+use crate::features::identity::MessageId;
 use crate::features::parameters::Preset;
-use crate::features::sample::MessageId;
 use crate::model::index::{Index, Kind, Side};
 use crate::model::view::{Neighbour, View};
 use crate::sketch::minhash::Signature;

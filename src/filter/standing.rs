@@ -47,6 +47,10 @@ impl Standing {
         Ok(Self { address: address.clone(), history, blacklisting, cover })
     }
 
+    pub fn has_sent_only_ham(&self) -> bool {
+        self.history.ham > 0 && self.history.spam == 0
+    }
+
     pub fn listing(&self) -> Option<Listing> {
         self.cover.as_ref().map(|cover| cover.listing)
     }

@@ -1,8 +1,8 @@
 //! Feeds lessons to a model, one at a time or in batches that bound memory.
 
 use crate::error::{Error, Result};
+use crate::features::identity::MessageId;
 use crate::features::reading::Reading;
-use crate::features::sample::MessageId;
 use crate::label::Label;
 use crate::model::Model;
 use crate::model::change::{Change, Edit, Outcome};
@@ -22,7 +22,7 @@ impl Lesson {
     pub fn edit_for(&self, model: &Model, raw: &[u8]) -> Option<Edit> {
         Reading::with(raw, |reading| match self {
             _ if reading.is_empty() => None,
-            Self::Learn(label) => Some(Edit::learn(model.sampler.sample(reading, label), label)),
+            Self::Learn(label) => Some(model.learning(reading, label)),
             Self::Forget => Some(Edit::Forget(MessageId::of(reading))),
         })
     }
@@ -30,7 +30,8 @@ impl Lesson {
     /// Teaches one message, durably and with effect at once. Returns whether anything changed.
     pub fn teach(&self, model: &Model, raw: &[u8]) -> Result<bool> {
         let edit = self.edit_for(model, raw).ok_or_else(|| Error::invalid("the message is empty"))?;
-        Ok(model.apply(&[edit.into(), Edit::Settle.into()])?.first() != Some(&Outcome::Unchanged))
+        let outcomes = model.apply(&[edit.into(), Edit::Settle.into()])?;
+        Ok(!matches!(outcomes.first(), Some(Outcome::Unchanged | Outcome::Refreshed)))
     }
 }
 
@@ -74,7 +75,7 @@ impl<'a> Training<'a> {
                 Outcome::Added => self.tally.added += 1,
                 Outcome::Moved => self.tally.moved += 1,
                 Outcome::Removed(count) => self.tally.removed += count,
-                Outcome::Unchanged => self.tally.unchanged += 1,
+                Outcome::Unchanged | Outcome::Refreshed => self.tally.unchanged += 1,
             }
         }
         self.batch.clear();

@@ -1,22 +1,14 @@
 //! Weighs the evidence of all stages into one score.
 
-use super::evidence::{Evidence, Opinion};
+use super::evidence::Evidence;
 use super::{Policy, REQUIRED};
 use crate::label::Label;
+use crate::learner::{Opinion, POINTS_PER_MARGIN};
 use crate::model::lists::Listing;
 use std::fmt;
 
 /// More than any other evidence adds up to.
 const LISTED: f64 = 1000.0;
-const POINTS_PER_MARGIN: f64 = 5.0;
-/// The margin from which the learner alone says spam lies this far above the hardest 1% of ham, but within
-/// this range: ham of an unseen kind has a margin near zero, and wrong labels must not silence the learner.
-const CLEARANCE: f64 = 0.2;
-const SPAM_MARGIN: (f64, f64) = (0.33, 0.53);
-/// This, over the root of the number of ham, is added to it, because a few ham say little of the rest.
-const CAUTION: f64 = 3.5;
-/// What a blacklisted sender or a match adds once the learner is on.
-const BOUNDED_HIT: f64 = 2.0;
 /// A message that was itself learned scores at least this far on its label's side of the cut-off.
 const TAUGHT: f64 = 5.0;
 
@@ -167,14 +159,12 @@ fn without_learner(evidence: &Evidence) -> Points {
 }
 
 fn with_learner(evidence: &Evidence, opinion: Opinion) -> Points {
-    let caution = CAUTION / f64::from(opinion.experience.ham.max(1)).sqrt();
-    let needed = (opinion.hard_ham + CLEARANCE).clamp(SPAM_MARGIN.0, SPAM_MARGIN.1) + caution;
-    // Doubt about the learner is no reason to doubt a hit.
-    let hit = |fired: bool| if fired { BOUNDED_HIT + POINTS_PER_MARGIN * caution } else { 0.0 };
+    let hit = |fired: bool| if fired { opinion.points_for_hit } else { 0.0 };
+    let known_sender = if evidence.is_from_known_sender() { opinion.points_for_known_sender } else { 0.0 };
     Points {
-        blacklist: hit(evidence.is_blacklisted()),
+        blacklist: hit(evidence.is_blacklisted()) + known_sender,
         similarity: hit(evidence.is_match()),
-        learner: REQUIRED + POINTS_PER_MARGIN * (opinion.margin - needed),
+        learner: REQUIRED + POINTS_PER_MARGIN * (opinion.margin - opinion.cutoff),
         ..Points::default()
     }
 }

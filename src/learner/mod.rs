@@ -1,20 +1,54 @@
-//! A linear support vector machine over hashed features.
+//! The third stage: linear support vector machines over hashed features.
 //!
-//! Each feature is scaled by how unevenly the two classes have it (Wang and Manning, 2012), and each
-//! group of features to a fixed length. All arithmetic is ordered and portable, so that hosts which
-//! learn the same mail get the same weights.
+//! People's spam and ham are collected differently, and a plain learner would learn that difference. So each
+//! view of a message (text, header, markup, route) is fitted by itself, on the messages that have it, and
+//! counts only as far as both classes do.
+//!
+//! | module | decides |
+//! | --- | --- |
+//! | `sample` | which examples are kept, and when they are fitted again |
+//! | `fit`, with `bayes`, `svm` and `relays` | the weights of each view |
+//! | `mislabelled` | which examples are left out as wrongly labelled |
+//! | `weights`, with `fusion` | a message's margin |
+//! | `cutoff`, from `survey` | the margin from which it is spam |
+//! | `correction` | how one lesson is taken in without a whole fit |
+//! | `advice` | what the user is told of a weak model |
+//!
+//! All arithmetic is ordered and portable, so that hosts which learn the same mail get the same weights.
 
+pub mod advice;
+mod bayes;
+pub mod correction;
+mod cutoff;
 pub mod fit;
+mod fusion;
+pub mod mislabelled;
+mod relays;
+pub mod sample;
+pub mod survey;
+mod svm;
+pub mod v1;
 pub mod weights;
 
-use crate::features::cells::GROUPS;
+/// The learner stays off until it has this much spam, and as much ham.
+pub const ENOUGH: u32 = 10;
+pub const POINTS_PER_MARGIN: f64 = 5.0;
 
-/// The length of each group's vector, in the order of `Group`.
-const GROUP_LENGTH: [f32; GROUPS] = [1.0, 1.2, 0.5, 1.3, 1.3, 0.5];
-/// Added to a group's squared length, so that a few weak features are not blown up to a strong one.
-const DAMPING: f32 = 10.0;
+/// What the learner makes of one message.
+#[derive(Clone, Copy, Debug)]
+pub struct Opinion {
+    /// Near +1 for typical spam and −1 for typical ham.
+    pub margin: f64,
+    /// The margin from which the learner alone says spam.
+    pub cutoff: f64,
+    /// What a blacklisted sender or a match adds: enough to convict unless the learner is confident.
+    pub points_for_hit: f64,
+    /// What a sender of ham and of no spam adds.
+    pub points_for_known_sender: f64,
+}
 
-/// The factor on a group's features, given the sum of their squared scales.
-fn group_factor(group: usize, energy: f32) -> f32 {
-    GROUP_LENGTH[group] / (energy + DAMPING).sqrt()
+/// The value below which a share of the values lie.
+fn quantile(mut values: Vec<f32>, share: f32) -> Option<f32> {
+    let place = ((values.len().checked_sub(1)?) as f32 * share) as usize;
+    Some(*values.select_nth_unstable_by(place, f32::total_cmp).1)
 }

@@ -1,9 +1,12 @@
 //! The changes to a model. Its state follows from their sequence alone, which is what lets hosts share it.
 
+use super::examples::SampleState;
 use super::lists::{Entry, Listing};
 use super::state::{Record, Slot};
 use crate::error::Result;
-use crate::features::sample::{MessageId, Sample};
+use crate::features::identity::MessageId;
+use crate::features::packed::PackedExample;
+use crate::features::sample::Sample;
 use crate::label::{Label, StoredLabel};
 use crate::store::tables::{Reader, Table};
 use crate::time::Time;
@@ -19,7 +22,8 @@ pub struct Change {
 
 #[derive(Clone, Debug, Encode, Decode)]
 pub enum Edit {
-    Learn {
+    /// As hosts of format version 1 send it. New kinds go at the end, so that theirs still decode.
+    V1Learn {
         sample: Sample,
         label: StoredLabel,
     },
@@ -32,6 +36,27 @@ pub enum Edit {
     Prune(Pruning),
     /// Ends a run of lessons: the learner takes them in.
     Settle,
+    Learn {
+        sample: Sample,
+        /// `None` under the paper's method, which has no learner.
+        example: Option<PackedExample>,
+        label: StoredLabel,
+    },
+}
+
+/// A message to learn, from either kind of edit.
+#[derive(Clone, Copy)]
+pub struct Learning<'a> {
+    pub sample: &'a Sample,
+    pub example: Option<&'a PackedExample>,
+    pub label: &'a Label,
+}
+
+impl Learning<'_> {
+    /// Whether it gives a message that is known under this label the present features.
+    pub fn refreshes(&self, slot: Slot, sample: &SampleState) -> bool {
+        self.example.is_some() && slot < sample.v1_until
+    }
 }
 
 #[derive(Clone, Copy, Debug, Encode, Decode)]
@@ -60,8 +85,18 @@ impl Pruning {
 }
 
 impl Edit {
-    pub fn learn(sample: Sample, label: &Label) -> Self {
-        Self::Learn { sample, label: StoredLabel(label.clone()) }
+    pub fn learn(sample: Sample, example: Option<PackedExample>, label: &Label) -> Self {
+        Self::Learn { sample, example, label: StoredLabel(label.clone()) }
+    }
+
+    pub fn learning(&self) -> Option<Learning<'_>> {
+        match self {
+            Self::V1Learn { sample, label } => Some(Learning { sample, example: None, label: &label.0 }),
+            Self::Learn { sample, example, label } => {
+                Some(Learning { sample, example: example.as_ref(), label: &label.0 })
+            }
+            _ => None,
+        }
     }
 }
 
@@ -74,7 +109,10 @@ impl From<Edit> for Change {
 impl Change {
     /// Roughly the memory that it takes.
     pub fn size(&self) -> usize {
-        if let Edit::Learn { sample, .. } = &self.edit { sample.size() } else { 200 }
+        let of_learning = |learning: Learning| {
+            learning.sample.size() + learning.example.map_or(0, |example| example.bytes.len())
+        };
+        self.edit.learning().map_or(200, of_learning)
     }
 }
 
@@ -85,6 +123,8 @@ pub enum Outcome {
     /// It was there under another label, or on another list.
     Moved,
     Removed(u64),
+    /// It was there under the same label, and now has the present features.
+    Refreshed,
     Unchanged,
 }
 

@@ -1,28 +1,38 @@
 //! Applies changes to the tables.
 
-use super::change::{Change, Edit, Outcome, Pruning};
+use super::change::{Change, Edit, Learning, Outcome, Pruning};
+use super::examples::{self, Offer, SampleState};
 use super::index::{self, Kind, Side};
 use super::lists::{Entry, Listed, Listing};
 use super::senders::{self, Step};
 use super::state::{ClassId, Known, Record, Slot, State};
-use super::{outbox, teaching};
+use super::{fitting, outbox, v1_learner};
 use crate::error::{Error, Result};
+use crate::features::identity::MessageId;
 use crate::features::parameters::Parameters;
-use crate::features::sample::{MessageId, Sample};
-use crate::label::Label;
 use crate::sketch::hash::Key;
 use crate::store::tables::{Table, Writer};
 use crate::time::Time;
 
 pub fn apply(writer: &mut Writer, parameters: &Parameters, changes: &[Change]) -> Result<Vec<Outcome>> {
-    let (state, is_shared) = (State::load(writer.reader())?, outbox::position(writer.reader())?.is_some());
-    let (index, senders) = Default::default();
-    let mut editor = Editor { writer, parameters, state, index, senders, is_shared, has_settled: false };
+    let state = State::load(writer.reader())?;
+    let mut editor = Editor {
+        parameters,
+        examples: examples::Update::new(SampleState::load(writer.reader(), &state)?),
+        state,
+        index: Default::default(),
+        senders: Default::default(),
+        is_shared: outbox::position(writer.reader())?.is_some(),
+        has_settled: false,
+        writer,
+    };
     let outcomes = changes.iter().map(|change| editor.apply(change)).collect::<Result<Vec<_>>>()?;
     // A commit that wrote nothing does not wait for the disk.
     if editor.has_settled || outcomes.iter().any(|&outcome| outcome != Outcome::Unchanged) {
         editor.index.commit(editor.writer, &mut editor.state.index)?;
         editor.senders.commit(editor.writer, &mut editor.state.senders)?;
+        editor.examples.flush(editor.writer, &editor.state)?;
+        editor.examples.state.save(editor.writer)?;
         editor.state.save(editor.writer)?;
     }
     Ok(outcomes)
@@ -32,38 +42,52 @@ struct Editor<'a, 'e> {
     writer: &'a mut Writer<'e>,
     parameters: &'a Parameters,
     state: State,
+    examples: examples::Update<'a>,
     index: index::Update,
     senders: senders::Update,
     is_shared: bool,
     has_settled: bool,
 }
 
-impl Editor<'_, '_> {
-    fn apply(&mut self, change: &Change) -> Result<Outcome> {
+impl<'a> Editor<'a, '_> {
+    fn apply(&mut self, change: &'a Change) -> Result<Outcome> {
         if change.only_if_newer && !outbox::is_news(self.writer.reader(), &self.state, change)? {
             return Ok(Outcome::Unchanged);
         }
         match &change.edit {
-            Edit::Learn { sample, label } => self.learn(sample, &label.0, change.time),
+            Edit::V1Learn { .. } | Edit::Learn { .. } => change
+                .edit
+                .learning()
+                .map_or(Ok(Outcome::Unchanged), |learning| self.learn(learning, change.time)),
             Edit::Forget(id) => self.forget(*id, change.time),
             Edit::List { entry, listing } => self.list(entry, *listing, change.time),
             Edit::Prune(pruning) => self.prune(*pruning),
             Edit::Settle => {
-                self.has_settled |= teaching::settle(self.writer, &mut self.state)?;
+                self.has_settled |= fitting::settle(self.writer, &self.state, &mut self.examples)?;
+                self.has_settled |=
+                    v1_learner::settle(self.writer, &mut self.state, &mut self.examples.state)?;
                 Ok(Outcome::Unchanged)
             }
         }
     }
 
-    fn learn(&mut self, sample: &Sample, label: &Label, learned: Time) -> Result<Outcome> {
+    fn learn(&mut self, learning: Learning<'a>, mut learned: Time) -> Result<Outcome> {
+        let Learning { sample, example, label } = learning;
         let class = self.state.class_for(label)?;
+        // Asked before its old example goes, which may be the last.
+        let keeps_v1 = example.is_none() || v1_learner::is_kept(&self.state);
         let mut outcome = Outcome::Added;
         if let Some(Known::Held(old)) = self.writer.reader().get(Table::Ids, &sample.id.0)? {
-            if Record::read(self.writer.reader(), old)?.class == class {
+            let record = Record::read(self.writer.reader(), old)?;
+            if record.class != class {
+                outcome = Outcome::Moved;
+            } else if learning.refreshes(old, &self.examples.state) {
+                outcome = Outcome::Refreshed;
+                learned = record.learned;
+            } else {
                 return Ok(Outcome::Unchanged);
             }
             self.remove(old)?;
-            outcome = Outcome::Moved;
         }
         let slot = self.state.next_slot;
         let next =
@@ -72,9 +96,9 @@ impl Editor<'_, '_> {
         self.state.class_mut(class)?.messages += 1;
 
         let signature = sample.signature.as_ref().map(|signature| signature.to_stored()).unwrap_or_default();
-        let rank = teaching::rank(sample.id, learned, &self.state);
+        let v1_rank = v1_learner::rank(sample.id, learned, &self.state);
         let record =
-            Record { id: sample.id, class, learned, sender: sample.sender, rank, signature: &signature };
+            Record { id: sample.id, class, learned, sender: sample.sender, v1_rank, signature: &signature };
         self.writer.put(Table::Records, &slot.key(), &record)?;
         self.writer.put(Table::Ids, &sample.id.0, &Known::Held(slot))?;
         if let Some(signature) = &sample.signature {
@@ -91,16 +115,20 @@ impl Editor<'_, '_> {
             Some(sender) => senders::count_ham(self.writer, sender, 1)?,
             None => {}
         }
-        if !sample.features.0.is_empty() {
-            teaching::admit(self.writer, &mut self.state, &record, &sample.features)?;
+        if keeps_v1 && !sample.v1_features.0.is_empty() {
+            v1_learner::admit(self.writer, &mut self.state, &record, &sample.v1_features)?;
+        }
+        match example {
+            Some(example) => self.examples.offer(slot, Offer { class, id: sample.id, learned, example }),
+            None => self.examples.state.v1_until = self.state.next_slot,
         }
         Ok(outcome)
     }
 
-    /// Takes a message out of every table. Returns whether it was in the learner's sample.
+    /// Takes a message out of every table. Returns whether it was in a learner's sample.
     fn remove(&mut self, slot: Slot) -> Result<bool> {
         let record = Record::read(self.writer.reader(), slot)?;
-        let (Record { id, class, sender, .. }, example) = (record, record.example_key());
+        let (Record { id, class, sender, .. }, example) = (record, record.v1_example_key());
         if !record.signature.is_empty() {
             self.index.remove(slot);
         }
@@ -113,7 +141,13 @@ impl Editor<'_, '_> {
         self.writer.delete(Table::Ids, &id.0)?;
         let messages = &mut self.state.class_mut(class)?.messages;
         *messages = messages.saturating_sub(1);
-        teaching::withdraw(self.writer, &mut self.state, &example, class)
+        Ok(self.examples.withdraw(self.writer, slot)?
+            | v1_learner::withdraw(self.writer, &mut self.state, &example, class)?)
+    }
+
+    fn demand_fit(&mut self) {
+        self.examples.state.needs_fit = true;
+        self.state.v1_needs_fit = true;
     }
 
     fn forget(&mut self, id: MessageId, time: Time) -> Result<Outcome> {
@@ -121,7 +155,8 @@ impl Editor<'_, '_> {
         if let Some(Known::Held(slot)) = self.writer.reader().get(Table::Ids, &id.0)? {
             // Even one that has left the sample may be in the weights, until they are fitted again.
             self.remove(slot)?;
-            (self.state.needs_fit, outcome) = (true, Outcome::Removed(1));
+            self.demand_fit();
+            outcome = Outcome::Removed(1);
         }
         if self.is_shared {
             self.writer.put(Table::Ids, &id.0, &Known::Forgotten(time))?;
@@ -142,7 +177,9 @@ impl Editor<'_, '_> {
     fn prune(&mut self, pruning: Pruning) -> Result<Outcome> {
         let doomed = pruning.doomed(self.writer.reader())?;
         for &(time, slot) in &doomed {
-            self.state.needs_fit |= self.remove(slot)?;
+            if self.remove(slot)? {
+                self.demand_fit();
+            }
             self.state.pruned_until = self.state.pruned_until.max(time);
             self.senders.rebuild = true;
         }

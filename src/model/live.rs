@@ -33,6 +33,14 @@ impl Live {
         }
     }
 
+    /// The same, after migrating a model of an earlier format.
+    pub fn find_for_writing(&self) -> Result<Option<Arc<Model>>> {
+        if self.find()?.is_some_and(|model| model.is_outdated()) {
+            Model::open(&self.path)?.upgraded()?;
+        }
+        self.find()
+    }
+
     pub fn current_or_new(&self, wishes: &Wishes) -> Result<Arc<Model>> {
         self.current_or(|path| Model::open_or_create(path, wishes))
     }

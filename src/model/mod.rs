@@ -1,27 +1,40 @@
 //! What has been learned, and every way to read or change it.
+//!
+//! A model is a function of a sequence of changes (`change`), which `editor` applies to the tables of the three
+//! stages: `senders` and `lists`, `index`, and `examples` with `fitting`. `view` and `opinion` answer what
+//! classifying asks. `outbox` and `replica` let hosts apply one sequence, and `migration` with `v1_learner`
+//! keeps the models of earlier releases working. Start at `Model::read` and `Model::apply`.
 
 pub mod change;
 mod editor;
+mod examples;
+mod fitting;
 pub mod health;
 pub mod index;
 pub mod lists;
 pub mod live;
+mod migration;
+pub mod opinion;
 pub mod outbox;
 pub mod replica;
 pub mod senders;
 pub mod state;
-pub mod teaching;
 pub mod upkeep;
 pub mod users;
+mod v1_learner;
 pub mod view;
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::features::parameters::{Parameters, Wishes};
+use crate::features::packed::PackedExample;
+use crate::features::parameters::{Parameters, Preset, Wishes};
+use crate::features::reading::Reading;
 use crate::features::sample::Sampler;
+use crate::features::v1;
+use crate::label::Label;
 use crate::store::database::Database;
 use crate::store::folder::{self, Folder};
 use crate::store::tables::{Table, Writer};
-use change::{Change, Outcome};
+use change::{Change, Edit, Outcome};
 use lists::PatternCache;
 use state::{PARAMETERS_KEY, State};
 use std::path::Path;
@@ -95,6 +108,22 @@ impl Model {
         self.folder.is_none() || self.database.is_current()
     }
 
+    /// Whether it has an earlier format, from which the first write migrates it.
+    pub fn is_outdated(&self) -> bool {
+        self.database.is_outdated()
+    }
+
+    /// The edit that learns a message, with all that this model keeps of it.
+    pub fn learning(&self, reading: &Reading, label: &Label) -> Edit {
+        let mut sample = self.sampler.sample(reading, label);
+        let has_learner = self.parameters().preset == Preset::Default;
+        // A model that cannot be read will say so when the edit is applied.
+        if has_learner && self.read(|view| Ok(v1_learner::is_kept(&view.state))).unwrap_or(true) {
+            sample.v1_features = v1::signals::features(reading);
+        }
+        Edit::learn(sample, has_learner.then(|| PackedExample::of(reading)), label)
+    }
+
     /// Calls `read` on one consistent state, without waiting for writers. It may be called again.
     pub fn read<T>(&self, mut read: impl FnMut(&View) -> Result<T>) -> Result<T> {
         let result = self.database.read(|tables| read(&View::new(tables, &self.sampler, &self.patterns)?));
@@ -111,11 +140,11 @@ impl Model {
 
     fn write<T>(&self, write: impl FnOnce(&mut Writer) -> Result<T>) -> Result<T> {
         let Some(folder) = &self.folder else { return self.database.write(write) };
-        let _lock = folder.lock()?;
-        if self.is_current() {
+        let lock = folder.lock()?;
+        if self.is_current() && !self.is_outdated() {
             return self.database.write(write).map_err(|error| self.naming(error));
         }
-        let successor = Self::open(&folder.0)?;
+        let successor = self.successor(&lock)?;
         match successor.parameters().difference(self.parameters()) {
             None => successor.database.write(write),
             Some(what) => Err(Error::invalid(format!("a model with {what} has taken its place; try again"))),
@@ -135,5 +164,6 @@ fn start(database: &Database, parameters: &Parameters) -> Result<()> {
     database.write(|writer| {
         writer.put(Table::Meta, PARAMETERS_KEY, parameters)?;
         State::empty().save(writer)
-    })
+    })?;
+    migration::upgrade(database)
 }

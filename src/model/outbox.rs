@@ -3,10 +3,11 @@
 //! A shared model never applies its own lessons directly. That way all hosts apply one sequence.
 
 use super::change::{Change, Edit, Outcome};
+use super::examples::SampleState;
 use super::lists::{Listed, Listing};
 use super::state::{Known, Record, State};
 use crate::error::{Error, Result};
-use crate::features::sample::MessageId;
+use crate::features::identity::MessageId;
 use crate::label::Label;
 use crate::store::codec;
 use crate::store::tables::{Reader, Table, Writer};
@@ -62,6 +63,7 @@ pub fn parcels(tables: Reader, mut room: usize) -> Result<Vec<Parcel>> {
 struct Forecast<'t> {
     tables: Reader<'t>,
     state: State,
+    sample: SampleState,
     labels: ahash::AHashMap<MessageId, Option<Label>>,
     listings: ahash::AHashMap<Vec<u8>, Option<Listing>>,
 }
@@ -69,7 +71,9 @@ struct Forecast<'t> {
 impl Forecast<'_> {
     fn next(&mut self, change: &Change) -> Result<Outcome> {
         let (id, new) = match &change.edit {
-            Edit::Learn { sample, label } => (sample.id, Some(label.0.clone())),
+            Edit::V1Learn { sample, label } | Edit::Learn { sample, label, .. } => {
+                (sample.id, Some(label.0.clone()))
+            }
             Edit::Forget(id) => (*id, None),
             Edit::List { entry, listing } => {
                 let stored = Listed::find(self.tables, entry)?.and_then(|listed| listed.listing);
@@ -85,14 +89,23 @@ impl Forecast<'_> {
             Record::find(self.tables, id)?.map(|record| self.state.class(record.class)).transpose()?;
         let old =
             self.labels.insert(id, new.clone()).unwrap_or_else(|| stored.map(|class| class.label().clone()));
-        Ok(Outcome::between(old, new))
+        let known = self.tables.get(Table::Ids, &id.0)?.zip(change.edit.learning()).filter(|_| old == new);
+        Ok(match known {
+            Some((Known::Held(slot), learning)) if learning.refreshes(slot, &self.sample) => {
+                Outcome::Refreshed
+            }
+            _ => Outcome::between(old, new),
+        })
     }
 }
 
 /// Queues changes, and says what they will do.
 pub fn queue(writer: &mut Writer, changes: &[Change]) -> Result<Vec<Outcome>> {
-    let (tables, labels, listings) = (writer.reader(), Default::default(), Default::default());
-    let mut forecast = Forecast { tables, state: State::load(tables)?, labels, listings };
+    let tables = writer.reader();
+    let state = State::load(tables)?;
+    let sample = SampleState::load(tables, &state)?;
+    let mut forecast =
+        Forecast { tables, state, sample, labels: Default::default(), listings: Default::default() };
     for parcel in parcels(tables, FORESEEN)? {
         codec::decode::<Vec<Change>>(&parcel.changes)?
             .iter()
@@ -135,7 +148,7 @@ pub fn random() -> Result<[u8; 16]> {
 /// Whether a change differs from what the model knows of its subject, and is the later of the two.
 pub fn is_news(tables: Reader, state: &State, change: &Change) -> Result<bool> {
     let (id, label) = match &change.edit {
-        Edit::Learn { sample, label } => (sample.id, Some(&label.0)),
+        Edit::V1Learn { sample, label } | Edit::Learn { sample, label, .. } => (sample.id, Some(&label.0)),
         Edit::Forget(id) => (*id, None),
         Edit::List { entry, listing } => {
             let listed = Listed::find(tables, entry)?;

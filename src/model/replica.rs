@@ -1,15 +1,17 @@
 //! A model as one of many copies: following a stream of changes, and starting again from a snapshot.
 
 use super::change::{Change, Edit};
+use super::examples::{self, Held};
 use super::lists::Listed;
 use super::outbox::{self, PARCEL_SIZE, POSITION_KEY, Position};
 use super::state::{ClassId, Known, Record};
 use super::view::View;
-use super::{Model, editor};
+use super::{Model, editor, migration};
 use crate::error::{Error, Result};
-use crate::features::cells::Features;
+use crate::features::identity::MessageId;
 use crate::features::parameters::Parameters;
-use crate::features::sample::{MessageId, Sample};
+use crate::features::sample::Sample;
+use crate::features::v1::cells::Features;
 use crate::sketch::minhash::Signature;
 use crate::store::folder::Folder;
 use crate::store::tables::{Row, Table};
@@ -27,9 +29,12 @@ pub struct Step {
 
 /// `None` unless the bytes are changes that a model with these parameters could have made.
 pub fn decode_changes(bytes: &[u8], parameters: &Parameters) -> Option<Vec<Change>> {
+    let fits =
+        |sample: &Sample| sample.signature.as_ref().is_none_or(|s| s.0.len() == parameters.hashes as usize);
     let is_sound = |change: &Change| match &change.edit {
-        Edit::Learn { sample, .. } => {
-            sample.signature.as_ref().is_none_or(|s| s.0.len() == parameters.hashes as usize)
+        Edit::V1Learn { sample, .. } => fits(sample),
+        Edit::Learn { sample, example, .. } => {
+            fits(sample) && example.as_ref().is_none_or(examples::is_sound)
         }
         Edit::List { entry, .. } => entry.is_sound(),
         Edit::Forget(_) | Edit::Prune(_) | Edit::Settle => true,
@@ -95,6 +100,7 @@ impl Model {
         let old = Self::find(path)?;
         lock.replace(|database| {
             archive::read(snapshot, database)?;
+            migration::upgrade(database)?;
             let draft = Self::over(database.clone(), None)?;
             draft.start_sharing(position)?;
             catch_up(&draft)?;
@@ -139,10 +145,11 @@ impl Model {
 /// The change that would give another model this row of the ids table.
 fn change_behind(view: &View, row: &Row) -> Result<Change> {
     let id = MessageId(row.key.try_into().map_err(|_| Error::damaged("a key is malformed"))?);
-    let record = match row.decode()? {
+    let slot = match row.decode()? {
         Known::Forgotten(time) => return Ok(Change { edit: Edit::Forget(id), time, only_if_newer: true }),
-        Known::Held(slot) => Record::read(view.tables, slot)?,
+        Known::Held(slot) => slot,
     };
+    let record = Record::read(view.tables, slot)?;
     let signature = Signature::from_stored(record.signature);
     // The shingles are not kept by message, but the signature is a sample of them.
     let values = signature.0.iter().enumerate().filter(|_| record.class != ClassId::SPAM);
@@ -150,10 +157,12 @@ fn change_behind(view: &View, row: &Row) -> Result<Change> {
         values.filter_map(|(at, &value)| view.sampler.hasher.element_behind(at, value)).collect();
     shingles.sort_unstable();
     shingles.dedup();
-    let features =
-        Features(view.tables.bytes(Table::Examples, &record.example_key().0)?.unwrap_or_default().to_vec());
+    let example = Held::find(view.tables, slot)?.map(|held| held.packed(view.tables)).transpose()?;
+    let v1_features = Features(
+        view.tables.bytes(Table::V1Examples, &record.v1_example_key().0)?.unwrap_or_default().to_vec(),
+    );
     let signature = Some(signature).filter(|signature| !signature.0.is_empty());
-    let sample = Sample { id, sender: record.sender, signature, shingles, features };
-    let edit = Edit::learn(sample, view.state.class(record.class)?.label());
+    let sample = Sample { id, sender: record.sender, signature, shingles, v1_features };
+    let edit = Edit::learn(sample, example, view.state.class(record.class)?.label());
     Ok(Change { edit, time: record.learned, only_if_newer: true })
 }

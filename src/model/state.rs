@@ -1,7 +1,7 @@
 //! The records of a model, and the small summary that every transaction starts from.
 
 use crate::error::{Error, Result};
-use crate::features::sample::MessageId;
+use crate::features::identity::MessageId;
 use crate::label::{Label, StoredLabel};
 use crate::sketch::hash::Key;
 use crate::store::tables::{Reader, Table, Writer};
@@ -37,21 +37,26 @@ impl ClassId {
     pub fn key(self) -> [u8; 2] {
         self.0.to_be_bytes()
     }
+
+    /// Whether its examples count when `target` is told from the rest. Spam has no say among the categories.
+    pub fn takes_part_in(self, target: Self) -> bool {
+        target == Self::SPAM || self != Self::SPAM
+    }
 }
 
 #[derive(Clone, Debug, Encode, Decode)]
 pub struct Class {
     label: StoredLabel,
     pub messages: u64,
-    /// Messages in the learner's sample.
-    pub examples: u32,
-    /// Examples that came after the last fit.
-    pub unfitted: u32,
+    /// Messages in the sample of feature version 1.
+    pub v1_examples: u32,
+    /// Those that came after its last fit.
+    pub v1_unfitted: u32,
 }
 
 impl Class {
     fn new(label: Label) -> Self {
-        Self { label: StoredLabel(label), messages: 0, examples: 0, unfitted: 0 }
+        Self { label: StoredLabel(label), messages: 0, v1_examples: 0, v1_unfitted: 0 }
     }
 
     pub fn label(&self) -> &Label {
@@ -73,8 +78,8 @@ pub struct Record<'a> {
     pub class: ClassId,
     pub learned: Time,
     pub sender: Option<Key>,
-    /// Its claim to a place in the learner's sample.
-    pub rank: u32,
+    /// Its claim to a place in the sample of feature version 1.
+    pub v1_rank: u32,
     /// In stored form. Empty if the text was too short to compare.
     pub signature: &'a [u8],
 }
@@ -93,16 +98,16 @@ impl<'a> Record<'a> {
         }
     }
 
-    pub fn example_key(&self) -> ExampleKey {
-        ExampleKey([&self.class.key()[..], &self.rank.to_be_bytes(), &self.id.0].concat())
+    pub fn v1_example_key(&self) -> V1ExampleKey {
+        V1ExampleKey([&self.class.key()[..], &self.v1_rank.to_be_bytes(), &self.id.0].concat())
     }
 }
 
 /// The class, the rank and the id, so that a class's weakest claim sorts first.
 #[derive(Clone, Debug, PartialEq, Encode, Decode)]
-pub struct ExampleKey(pub Vec<u8>);
+pub struct V1ExampleKey(pub Vec<u8>);
 
-impl ExampleKey {
+impl V1ExampleKey {
     pub fn parts(key: &[u8]) -> Result<(ClassId, MessageId)> {
         let (class, id) =
             key.first_chunk().zip(key.last_chunk()).ok_or_else(|| Error::damaged("a key is malformed"))?;
@@ -139,9 +144,9 @@ pub struct State {
     pub next_slot: Slot,
     pub index: IndexState,
     pub senders: SenderState,
-    /// Lessons that the learner has yet to take in, unless it needs a whole fit.
-    pub pending: Vec<ExampleKey>,
-    pub needs_fit: bool,
+    /// Lessons that the learner of version 1 has yet to take in, unless it needs a whole fit.
+    pub v1_pending: Vec<V1ExampleKey>,
+    pub v1_needs_fit: bool,
     /// The time of the newest message that was pruned.
     pub pruned_until: Time,
 }
@@ -182,11 +187,6 @@ impl State {
 
     pub fn each_class(&self) -> impl Iterator<Item = (ClassId, &Class)> {
         (0..=u16::MAX).map(ClassId).zip(&self.classes)
-    }
-
-    /// Ham and the categories, where they have examples.
-    pub fn wanted_classes(&self) -> impl Iterator<Item = (ClassId, &Class)> {
-        self.each_class().skip(1).filter(|(_, class)| class.examples > 0)
     }
 }
 

@@ -1,11 +1,12 @@
 //! Work on a model as a whole: export, import, compaction and verification.
 
 use super::change::Change;
+use super::examples::{Held, SampleState};
 use super::index::{Kind, Side};
 use super::outbox::{self, POSITION_KEY};
-use super::state::{ClassId, ExampleKey, Known, Record, Slot, State};
+use super::state::{ClassId, Known, Record, Slot, State, V1ExampleKey};
 use super::view::View;
-use super::{Model, editor, senders, teaching};
+use super::{Model, editor, fitting, migration, senders, v1_learner};
 use crate::error::{Error, Result};
 use crate::sketch::minhash::Signature;
 use crate::store::folder::Folder;
@@ -47,6 +48,7 @@ impl Model {
         }
         lock.replace(|database| {
             archive::read(input, database)?;
+            migration::upgrade(database)?;
             let draft = Self::over(database.clone(), None)?;
             draft.stop_sharing()?;
             draft.verify()
@@ -71,7 +73,10 @@ impl Model {
         let folder = Folder(path.to_owned());
         let lock = folder.lock()?;
         let old = Self::open(path)?;
-        lock.replace(|database| old.read(|view| archive::copy(view.tables, database)))
+        lock.replace(|database| {
+            old.read(|view| archive::copy(view.tables, database))?;
+            migration::upgrade(database)
+        })
     }
 
     pub fn file_size(&self) -> Result<u64> {
@@ -85,7 +90,8 @@ impl Model {
                 view.tables.rows(table, b"")?.try_for_each(|row| row?.value().map(drop))?;
             }
             verify_records(view)?;
-            verify_learner(view)
+            verify_learner(view)?;
+            verify_v1_learner(view)
         })
     }
 }
@@ -136,16 +142,35 @@ fn verify_records(view: &View) -> Result<()> {
 }
 
 fn verify_learner(view: &View) -> Result<()> {
+    let sample = SampleState::load(view.tables, &view.state)?;
+    let all = Held::all(view.tables)?;
+    for held in &all {
+        let record = Record::read(view.tables, held.slot)?;
+        require((record.id, record.class) == (held.card.id, held.class), "an example has no message")?;
+        held.labelled(view.tables, held.class)?;
+    }
+    for (id, _) in view.state.each_class() {
+        let examples = all.iter().filter(|held| held.class == id).count();
+        require(examples == sample.holding(id).examples as usize, "its counts do not match its examples")?;
+        fitting::weights(view.tables, id)?;
+    }
+    Ok(())
+}
+
+fn verify_v1_learner(view: &View) -> Result<()> {
     for (id, class) in view.state.each_class() {
         let mut examples = 0;
-        for row in view.tables.rows(Table::Examples, &id.key())? {
+        for row in view.tables.rows(Table::V1Examples, &id.key())? {
             let key = row?.key;
-            let record = Record::find(view.tables, ExampleKey::parts(key)?.1)?;
-            require(record.is_some_and(|record| record.example_key().0 == key), "an example has no message")?;
+            let record = Record::find(view.tables, V1ExampleKey::parts(key)?.1)?;
+            require(
+                record.is_some_and(|record| record.v1_example_key().0 == key),
+                "an example has no message",
+            )?;
             examples += 1;
         }
-        require(examples == class.examples, "its counts do not match its examples")?;
-        teaching::weights(view.tables, id)?;
+        require(examples == class.v1_examples, "its counts do not match its examples")?;
+        v1_learner::weights(view.tables, id)?;
     }
     Ok(())
 }

@@ -41,7 +41,7 @@ impl<'a> Sync<'a> {
     pub fn run(&mut self, live: &Live) -> Result<()> {
         let mut restarts = 0;
         while restarts <= MOST_RESTARTS {
-            let model = live.find()?;
+            let model = live.find_for_writing()?;
             // The position comes before the head, so that a position beyond it can only mean lost entries.
             let position = model.as_ref().map(|model| self.position_of(model)).transpose()?.flatten();
             match (Head::read(self.link, self.owner)?, model) {

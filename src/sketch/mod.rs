@@ -7,4 +7,5 @@ pub mod hash;
 pub mod linear;
 pub mod lsh;
 pub mod minhash;
+pub mod rice;
 pub mod run;

@@ -31,8 +31,9 @@ enum Frame<'a> {
 /// Writes the rows that `wanted` accepts, checking each on the way.
 pub fn write(tables: Reader, wanted: impl Fn(Table, &[u8]) -> bool, mut out: impl Write) -> Result<()> {
     let failed = |error| Error::io("write the export", &error);
-    out.write_all(&[&MAGIC[..], &FORMAT_VERSION.to_le_bytes()].concat()).map_err(failed)?;
-    let mut sum = u64::from(FORMAT_VERSION);
+    let version = tables.format_version()?.unwrap_or(FORMAT_VERSION);
+    out.write_all(&[&MAGIC[..], &version.to_le_bytes()].concat()).map_err(failed)?;
+    let mut sum = u64::from(version);
     let mut emit = |frame: Frame| {
         let bytes = codec::encode(&frame)?;
         sum = xxh3_64_with_seed(&bytes, sum);

@@ -1,7 +1,7 @@
 //! One LMDB file.
 
+use super::check_version;
 use super::tables::{Handle, Reader, Table, Writer, failure};
-use super::{FORMAT_VERSION, check_version};
 use crate::error::{Error, ErrorKind, Result, cannot};
 use crate::parallel::lock;
 use heed::types::Bytes;
@@ -19,7 +19,6 @@ const MAP_SIZE: u64 = 256 << 30;
 const SMALL_MAP_ROOM: u64 = 48 << 20;
 const MOST_READERS: u32 = 2000;
 const LARGE_COMMIT: u64 = 1 << 20;
-const VERSION_KEY: &[u8] = b"version";
 
 /// LMDB's locks belong to the process, which must therefore open each file only once.
 static OPEN: Mutex<Vec<(PathBuf, Weak<Database>)>> = Mutex::new(Vec::new());
@@ -63,7 +62,7 @@ impl Database {
         let handles = created.map_err(failure)?.unwrap_commit().into_iter().flatten().collect();
         let file = File::options().read(true).write(true).open(path).map_err(cannot("open", path))?;
         let database = Self::assemble(env, handles, file, path, Access::Private)?;
-        database.write(|writer| writer.put(Table::Meta, VERSION_KEY, &FORMAT_VERSION))?;
+        database.write(|writer| writer.mark_as_current())?;
         Ok(database)
     }
 
@@ -139,10 +138,15 @@ impl Database {
         }
         // The version comes first, because a later one may have other tables.
         let txn = self.begin()?;
-        check_version(
-            Reader { txn: &txn, handles: &handles }.get(Table::Meta, VERSION_KEY)?.ok_or_else(foreign)?,
-        )?;
-        if handles.len() < Table::ALL.len() { Err(Error::damaged("a table is missing")) } else { Ok(handles) }
+        let version = Reader { txn: &txn, handles: &handles }.format_version()?.ok_or_else(foreign)?;
+        check_version(version)?;
+        let tables = if version == 1 { Table::IN_VERSION_1 } else { Table::ALL.len() };
+        if handles.len() < tables { Err(Error::damaged("a table is missing")) } else { Ok(handles) }
+    }
+
+    /// Whether it has an earlier format. Such a file is only read.
+    pub fn is_outdated(&self) -> bool {
+        self.handles.len() < Table::ALL.len()
     }
 
     fn used_length(&self) -> u64 {

@@ -102,6 +102,10 @@ impl Folder {
 }
 
 impl WriteLock<'_> {
+    pub fn path(&self) -> &Path {
+        &self.folder.0
+    }
+
     /// Fills a new file, which then takes the place of the model with the same owner and mode.
     pub fn replace<T>(&self, fill: impl FnOnce(&Arc<Database>) -> Result<T>) -> Result<T> {
         let draft = self.folder.0.join(DRAFT);

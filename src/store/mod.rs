@@ -7,7 +7,7 @@ pub mod folder;
 pub mod tables;
 
 /// The version of the model, of its export and of what hosts share.
-pub const FORMAT_VERSION: u32 = 1;
+pub const FORMAT_VERSION: u32 = 2;
 
 pub fn check_version(found: u32) -> crate::error::Result<()> {
     if found <= FORMAT_VERSION {

@@ -1,6 +1,6 @@
 //! Reading and writing inside one transaction. Every value ends in a checksum.
 
-use super::codec;
+use super::{FORMAT_VERSION, codec};
 use crate::error::{Error, ErrorKind, Result};
 use bincode::{BorrowDecode, Decode, Encode};
 use heed::types::Bytes;
@@ -10,7 +10,9 @@ use std::ops::Bound;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 const CHECKSUM: usize = 4;
+const VERSION_KEY: &[u8] = b"version";
 
+/// Exports name a table by its place here, so new ones go at the end.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
 pub enum Table {
     Meta,
@@ -20,13 +22,16 @@ pub enum Table {
     SpamSenders,
     HamSenders,
     Lists,
-    Examples,
-    Weights,
+    V1Examples,
+    V1Weights,
     Outbox,
+    Cards,
+    Cells,
+    Weights,
 }
 
 impl Table {
-    pub const ALL: [Self; 10] = [
+    pub const ALL: [Self; 13] = [
         Self::Meta,
         Self::Ids,
         Self::Records,
@@ -34,10 +39,15 @@ impl Table {
         Self::SpamSenders,
         Self::HamSenders,
         Self::Lists,
-        Self::Examples,
-        Self::Weights,
+        Self::V1Examples,
+        Self::V1Weights,
         Self::Outbox,
+        Self::Cards,
+        Self::Cells,
+        Self::Weights,
     ];
+    /// A file of format version 1 has only the first so many. The others read as empty.
+    pub(super) const IN_VERSION_1: usize = 10;
 
     pub fn name(self) -> &'static str {
         match self {
@@ -48,8 +58,11 @@ impl Table {
             Self::SpamSenders => "spam-senders",
             Self::HamSenders => "ham-senders",
             Self::Lists => "lists",
-            Self::Examples => "examples",
-            Self::Weights => "weights",
+            Self::V1Examples => "examples",
+            Self::V1Weights => "weights",
+            Self::Cards => "example-cards",
+            Self::Cells => "example-cells",
+            Self::Weights => "view-weights",
             Self::Outbox => "outbox",
         }
     }
@@ -102,7 +115,7 @@ pub struct Reader<'t> {
 
 impl<'t> Reader<'t> {
     fn stored(self, table: Table, key: &[u8]) -> Result<Option<&'t [u8]>> {
-        self.handles[table as usize].get(self.txn, key).map_err(failure)
+        self.handles.get(table as usize).map_or(Ok(None), |handle| handle.get(self.txn, key).map_err(failure))
     }
 
     /// A large value of which only a little will be read, so its checksum is left to `verify`.
@@ -128,22 +141,29 @@ impl<'t> Reader<'t> {
     ) -> Result<impl Iterator<Item = Result<Row<'t>>> + use<'t, 'p>> {
         let start = if prefix.is_empty() { Bound::Unbounded } else { Bound::Included(prefix) };
         let rows =
-            self.handles[table as usize].range(self.txn, &(start, Bound::Unbounded)).map_err(failure)?;
+            self.handles.get(table as usize).map(|handle| handle.range(self.txn, &(start, Bound::Unbounded)));
+        let rows = rows.transpose().map_err(failure)?.into_iter().flatten();
         let rows = rows.map(move |row| row.map(|(key, stored)| Row { key, stored, table }).map_err(failure));
         Ok(rows.take_while(move |row| row.as_ref().map_or(true, |row| row.key.starts_with(prefix))))
     }
 
+    pub fn format_version(self) -> Result<Option<u32>> {
+        self.get(Table::Meta, VERSION_KEY)
+    }
+
     pub fn last_key(self, table: Table) -> Result<Option<&'t [u8]>> {
-        Ok(self.handles[table as usize].last(self.txn).map_err(failure)?.map(|(key, _)| key))
+        let Some(handle) = self.handles.get(table as usize) else { return Ok(None) };
+        Ok(handle.last(self.txn).map_err(failure)?.map(|(key, _)| key))
     }
 
     pub fn count(self, table: Table) -> Result<u64> {
-        self.handles[table as usize].len(self.txn).map_err(failure)
+        self.handles.get(table as usize).map_or(Ok(0), |handle| handle.len(self.txn).map_err(failure))
     }
 
     /// The bytes in the pages that a table takes.
     pub fn size(self, table: Table) -> Result<u64> {
-        let stat = self.handles[table as usize].stat(self.txn).map_err(failure)?;
+        let Some(handle) = self.handles.get(table as usize) else { return Ok(0) };
+        let stat = handle.stat(self.txn).map_err(failure)?;
         Ok((stat.branch_pages + stat.leaf_pages + stat.overflow_pages) as u64 * u64::from(stat.page_size))
     }
 }
@@ -183,6 +203,11 @@ impl Writer<'_> {
     pub fn clear(&mut self, table: Table) -> Result<()> {
         self.note_growth(0);
         self.handles[table as usize].clear(&mut self.txn).map_err(failure)
+    }
+
+    /// Says that the tables now have the present format.
+    pub fn mark_as_current(&mut self) -> Result<()> {
+        self.put(Table::Meta, VERSION_KEY, &FORMAT_VERSION)
     }
 
     fn note_growth(&mut self, bytes: usize) {

@@ -23,10 +23,10 @@ fn separates(home: &Home) -> bool {
 fn the_learner_says_what_it_lacks_and_then_catches_new_spam() {
     let home = Home::new();
     home.feed("train", mailbox("offer", 0..150)).ok();
-    assert!(home.feed("train --ham", mailbox("work", 0..49)).err.contains("1 more ham"));
+    assert!(home.feed("train --ham", mailbox("work", 0..9)).err.contains("1 more ham"));
     assert!(home.run("stats").out.contains("1 more ham"));
     assert_eq!(home.ruling(numbered("offer", 900)), "ham none");
-    assert_eq!(home.feed("train --ham", mailbox("work", 49..150)).err, "");
+    assert_eq!(home.feed("train --ham", mailbox("work", 9..150)).err, "");
     assert_eq!(
         [home.ruling(numbered("offer", 900)), home.ruling(numbered("work", 900))],
         ["spam learner", "ham learner"]
@@ -154,7 +154,11 @@ fn an_explanation_adds_up_and_names_words_and_links() {
     for (flag, topic, extra) in
         [("spam", "offer", "jackpot http://win.example/"), ("ham", "work", "agenda http://wiki.example/")]
     {
-        home.feed(&format!("train --{flag}"), mbox((0..60).map(|n| numbered(topic, n) + extra + "\n"))).ok();
+        home.feed(
+            &format!("train --{flag}"),
+            mbox((0..60).map(|n| numbered(topic, n) + if n % 4 == 0 { extra } else { "" } + "\n")),
+        )
+        .ok();
     }
     let probe = mail("jackpot agenda http://win.example/a http://wiki.example/b");
     let verdict = home.judge_with("--explain", &probe);
@@ -171,8 +175,8 @@ fn an_explanation_adds_up_and_names_words_and_links() {
 #[test]
 fn the_sample_is_bounded() {
     let home = Home::new();
-    home.feed("train --label news", mbox((0..2700).map(|n| mail(&format!("issue {n}"))))).ok();
-    home.train("news", &mail(MEMO));
-    assert_eq!((home.count("news"), home.stats()["learner"]["ham_examples"].as_u64()), (2701, Some(2500)));
+    home.feed("train --label news", mbox((0..2700).map(|n| mail(&text(&format!("issue {n}"), n)[..100]))))
+        .ok();
+    assert_eq!((home.count("news"), home.stats()["learner"]["ham_examples"].as_u64()), (2700, Some(2500)));
     home.run("verify").ok();
 }

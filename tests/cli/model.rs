@@ -2,6 +2,7 @@
 
 use crate::support::mail::{MEMO, SCAM, mail, mailbox, numbered};
 use crate::support::{Home, files_in};
+use spamlsh::internals::store::FORMAT_VERSION;
 use spamlsh::internals::store::database::Database;
 use spamlsh::internals::store::tables::Table;
 use std::os::unix::fs::PermissionsExt;
@@ -47,7 +48,7 @@ fn an_unusable_model_is_explained_and_left_alone() {
     check("upgrade spamlsh", &|home| {
         Database::open(&home.model_file())
             .unwrap()
-            .write(|writer| writer.put(Table::Meta, b"version", &2u32))
+            .write(|writer| writer.put(Table::Meta, b"version", &(FORMAT_VERSION + 1)))
             .unwrap();
         home.model_file()
     });

@@ -6,6 +6,7 @@ use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::RngSeed;
 use spamlsh::Label;
+use spamlsh::internals::features::{example::Example, identity::MessageId, packed::PackedExample};
 use spamlsh::internals::features::{parameters::Wishes, reading::Reading, sample::Sampler};
 use spamlsh::internals::filter::training::Lesson;
 use spamlsh::internals::model::{Model, index::Kind, index::Side};
@@ -78,8 +79,12 @@ proptest! {
 
     #[test]
     fn arbitrary_bytes_give_a_sample_and_pass_the_stamp(raw in mail_like()) {
-        let sampler = Sampler::new(Wishes::default().parameters());
-        prop_assert!(!Reading::with(&raw, |reading| sampler.sample(reading, &Label::Ham)).features.0.is_empty());
+        let read = |raw: &[u8]| Reading::with(raw, |reading| (MessageId::of(reading), PackedExample::of(reading)));
+        let (id, packed) = read(&raw);
+        prop_assert!(Example::unpack(&packed.bytes).is_some());
+        // What is stamped must be the same message to the model, or it could not be corrected.
+        let plain = Unstamped::new(raw.clone());
+        prop_assert!(plain.bytes != raw || read(&plain.bytes).0 == id);
         let has_verdict = raw.windows(6).any(|word| word == b"X-Spam");
         prop_assert!(has_verdict || Unstamped::new(raw.clone()).bytes == raw);
     }

@@ -18,7 +18,7 @@ const VENDORS: &[&str] = &[
     "account-key", "amavis", "apple-mail-remote", "assp", "barracuda", "bayes", "bogosity", "cmae", "crm114",
     "claws", "evolution", "folder", "forefront", "getmail", "fetchmail", "gm-", "gmail-", "gnus", "imap", "keywords",
     "kmail", "mozilla", "ms-exchange-organization", "offlineimap", "pmx", "proofpoint", "razor", "pyzor", "dcc",
-    "sieve", "sylpheed", "text-classification", "tuid", "uid", "vr-", "filter", "flags", "mailbox-line",
+    "features", "sylpheed", "text-classification", "tuid", "uid", "vr-", "filter", "flags", "mailbox-line",
 ];
 
 fn is_left_out(name: &[u8]) -> bool {

@@ -1,8 +1,10 @@
-//! Which features a message has. Changing them voids the examples and weights of every stored model.
+//! Which features a message has in version 1.
 
-use super::cells::{Cell, Collector, Features, Group, Sieve, Sink};
-use super::reading::{Folded, Reading};
-use super::{fields, hosts};
+use super::cells::{Cell, Collector, Deduplicator, Features, Group, Sink};
+use super::fields;
+use crate::features::clues::{self, Clue};
+use crate::features::hosts;
+use crate::features::reading::{Folded, Reading};
 use crate::sketch::hash::Key;
 use crate::text::words;
 
@@ -31,47 +33,47 @@ impl Trait {
 
 pub fn features(reading: &Reading) -> Features {
     let mut collector = Collector::default();
-    pour(reading, &mut collector);
+    extract(reading, &mut collector);
     collector.finish()
 }
 
 /// Gives every feature of a message to a sink.
-pub fn pour(reading: &Reading, sink: &mut impl Sink) {
-    let sieve = &mut Sieve::new(sink);
-    text(&reading.subject, &reading.text, sieve);
-    sieve.clear();
-    header(reading, sieve);
-    structure(reading, sieve);
+pub fn extract(reading: &Reading, sink: &mut impl Sink) {
+    let features = &mut Deduplicator::new(sink);
+    text(&reading.subject, &reading.text, features);
+    features.clear();
+    header(reading, features);
+    structure(reading, features);
 }
 
-fn text(subject: &Folded, text: &Folded, sieve: &mut Sieve<impl Sink>) {
+fn text(subject: &Folded, text: &Folded, features: &mut Deduplicator<impl Sink>) {
     let bytes = &text.bytes[..text.bytes.len().min(MOST_TEXT)];
     let words = &text.words[..text.words.len().min(MOST_WORDS)];
     let stretches = || OPENINGS.into_iter().chain([usize::MAX]).enumerate();
 
-    sieve.keys(Group::Words, subject.words.iter().map(|word| word.key));
+    features.keys(Group::Words, subject.words.iter().map(|word| word.key));
     let mut done = 0;
     for (nth, length) in stretches() {
         let end = words.partition_point(|word| word.span().end <= length);
-        sieve.keys(Group::Words, words[done..end].iter().map(|word| word.key));
-        sieve.sink.end_opening(Group::Words, nth);
+        features.keys(Group::Words, words[done..end].iter().map(|word| word.key));
+        features.sink.end_opening(Group::Words, nth);
         done = end;
     }
 
-    sieve.grams(Group::TextGrams, &subject.bytes);
+    features.grams(Group::TextGrams, &subject.bytes);
     let mut done = 0;
     for (nth, length) in stretches() {
         let end = length.min(bytes.len());
-        sieve.grams(Group::TextGrams, &bytes[done..end]);
-        sieve.sink.end_opening(Group::TextGrams, nth);
+        features.grams(Group::TextGrams, &bytes[done..end]);
+        features.sink.end_opening(Group::TextGrams, nth);
         done = end.saturating_sub(3);
     }
 
-    sieve.keys(Group::Subject, subject.words.iter().map(|word| word.key));
-    sieve.grams(Group::Subject, &subject.bytes);
+    features.keys(Group::Subject, subject.words.iter().map(|word| word.key));
+    features.grams(Group::Subject, &subject.bytes);
 }
 
-fn header(reading: &Reading, sieve: &mut Sieve<impl Sink>) {
+fn header(reading: &Reading, features: &mut Deduplicator<impl Sink>) {
     let (mut lines, mut keys) = (Vec::with_capacity(MOST_HEADER + 300), Vec::with_capacity(400));
     let (mut lower, mut found, mut previous) = (Vec::with_capacity(256), Vec::with_capacity(60), Key(0));
     fields::for_each(&reading.message.header, |name, line| {
@@ -91,11 +93,11 @@ fn header(reading: &Reading, sieve: &mut Sieve<impl Sink>) {
             lines.extend_from_slice(line);
         }
     });
-    sieve.keys(Group::HeaderWords, keys.into_iter());
-    sieve.grams_without_digits(Group::HeaderGrams, &lines);
+    features.keys(Group::HeaderWords, keys.into_iter());
+    features.grams_without_digits(Group::HeaderGrams, &lines);
 }
 
-fn structure(reading: &Reading, sieve: &mut Sieve<impl Sink>) {
+fn structure(reading: &Reading, features: &mut Deduplicator<impl Sink>) {
     let content = &reading.message.content;
     let size_class = |count: usize| [(count + 1).ilog2() as u8];
     let extensions = content.attachments.iter().filter_map(|attachment| attachment.name.rsplit('.').next());
@@ -111,42 +113,26 @@ fn structure(reading: &Reading, sieve: &mut Sieve<impl Sink>) {
             Trait::HiddenText.with(&size_class(content.hidden_bytes / 16)),
         ]);
     }
-    sieve.keys(Group::Structure, keys.into_iter());
-    sieve.keys(Group::Structure, content.markup.iter().copied());
+    features.keys(Group::Structure, keys.into_iter());
+    features.keys(Group::Structure, content.markup.iter().copied());
 }
 
 fn host_keys(host: &str) -> impl Iterator<Item = Key> {
     hosts::with_parents(host).map(|domain| Trait::Host.with(domain.as_bytes()))
 }
 
-/// A word or link of a message, with the features that come from it.
-pub struct Clue {
-    pub text: String,
-    pub is_link: bool,
-    pub cells: Vec<(Group, Cell)>,
-}
-
-/// The words and links that the learner read, each once.
-pub fn clues(reading: &Reading) -> Vec<Clue> {
-    let mut seen = ahash::AHashSet::new();
-    let mut clues = Vec::new();
-    for (folded, is_subject) in [(&reading.subject, true), (&reading.text, false)] {
-        for word in folded.words.iter().take(MOST_WORDS).filter(|word| seen.insert(word.key)) {
-            let around = word.span().start.saturating_sub(1)..(word.span().end + 1).min(folded.bytes.len());
-            let read = folded.bytes.get(around.start..around.end.min(MOST_TEXT)).unwrap_or_default();
-            let mut cells = Vec::new();
-            let groups = [[Group::Words, Group::TextGrams], [Group::Subject; 2]];
-            for [of_words, of_grams] in groups.into_iter().take(if is_subject { 2 } else { 1 }) {
-                cells.push((of_words, of_words.cell_of(word.key)));
-                cells.extend(read.array_windows().map(|gram| (of_grams, of_grams.cell_of_gram(gram))));
-            }
-            let text = String::from_utf8_lossy(&folded.bytes[word.span()]).into_owned();
-            clues.push(Clue { text, is_link: false, cells });
+/// The cells of the words and links that the learner read.
+pub fn clues(reading: &Reading) -> Vec<Clue<(Group, Cell)>> {
+    let of_word = |word: Key, around: &[u8], is_subject: bool| {
+        let groups = [[Group::Words, Group::TextGrams], [Group::Subject; 2]];
+        let mut cells = Vec::new();
+        for [of_words, of_grams] in groups.into_iter().take(if is_subject { 2 } else { 1 }) {
+            cells.push((of_words, of_words.cell_of(word)));
+            cells.extend(around.array_windows().map(|gram| (of_grams, of_grams.cell_of_gram(gram))));
         }
-    }
-    clues.extend(reading.hosts.iter().take(MOST_HOSTS).map(|host| {
-        let cells = host_keys(host).map(|key| (Group::Structure, Group::Structure.cell_of(key))).collect();
-        Clue { text: host.clone(), is_link: true, cells }
-    }));
-    clues
+        cells
+    };
+    let of_link =
+        |host: &str| host_keys(host).map(|key| (Group::Structure, Group::Structure.cell_of(key))).collect();
+    clues::find(reading, MOST_TEXT, of_word, of_link)
 }

@@ -1,0 +1,302 @@
+//! The features of the header fields that a message's author wrote.
+//!
+//! Only named fields count. What a receiving host, another filter or a mail client adds differs between a
+//! Junk folder and an archive for reasons that a newly arriving message does not share, and so do dates.
+
+use super::addresses::{RawAddress, addresses_in, site};
+use super::cells::Group;
+use super::example::{Addressee, Builder};
+use super::reading::Reading;
+use super::route::{Hop, MOST_HOPS};
+use crate::mail::header::{Address, Field, Header, decode_text, lines};
+use crate::sketch::hash::Key;
+use crate::text::words;
+
+const MOST_FIELDS: usize = 60;
+const LONGEST_NAME: usize = 32;
+const LONGEST_VALUE: usize = 200;
+const MOST_GRAM_BYTES: usize = 1200;
+const MOST_ADDRESSEES: usize = 6;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Kind {
+    From,
+    To,
+    Cc,
+    ReplyTo,
+    MessageId,
+    ContentType,
+    ListId,
+    ListPost,
+    Date,
+    Subject,
+    /// Any other whose value counts.
+    Telling,
+    /// Only that it is there, and where, counts.
+    Marker,
+}
+
+impl Kind {
+    fn of(lower_name: &[u8]) -> Option<Self> {
+        Some(match lower_name {
+            b"from" => Self::From,
+            b"to" => Self::To,
+            b"cc" => Self::Cc,
+            b"reply-to" => Self::ReplyTo,
+            b"message-id" => Self::MessageId,
+            b"content-type" => Self::ContentType,
+            b"list-id" => Self::ListId,
+            b"list-post" => Self::ListPost,
+            b"date" => Self::Date,
+            b"subject" => Self::Subject,
+            b"sender" | b"x-sender" | b"errors-to" | b"mail-followup-to" | b"in-reply-to" | b"references" => {
+                Self::Telling
+            }
+            b"x-mailer" | b"user-agent" | b"x-mimeole" | b"mime-version" | b"organization" => Self::Telling,
+            b"content-transfer-encoding" | b"content-disposition" | b"content-description" => Self::Telling,
+            b"content-language" | b"content-class" | b"accept-language" | b"x-accept-language" => {
+                Self::Telling
+            }
+            b"x-priority" | b"x-msmail-priority" | b"importance" | b"priority" => Self::Telling,
+            b"list-unsubscribe" | b"precedence" | b"mailing-list" | b"x-mailing-list" => Self::Telling,
+            b"auto-submitted" => Self::Telling,
+            b"thread-index" | b"thread-topic" | b"x-antiabuse" | b"x-beenthere" => Self::Marker,
+            b"x-mailman-version" | b"list-help" | b"list-archive" | b"list-subscribe" => Self::Marker,
+            b"dkim-signature" | b"domainkey-signature" => Self::Marker,
+            _ => return None,
+        })
+    }
+}
+
+struct Written<'a> {
+    kind: Kind,
+    /// Of the name in lower case.
+    key: Key,
+    field: Field<'a>,
+}
+
+/// The fields that count, from the bottom of the header up: relays cannot crowd out the author's.
+pub(super) struct Fields<'a> {
+    written: Vec<Written<'a>>,
+    pub received: Vec<Hop<'a>>,
+}
+
+impl<'a> Fields<'a> {
+    pub fn of(header: &Header<'a>) -> Self {
+        let mut fields = Self { written: Vec::with_capacity(24), received: Vec::with_capacity(8) };
+        for &field in header.fields.iter().rev().filter(|field| field.name.len() <= LONGEST_NAME) {
+            let mut buffer = [0; LONGEST_NAME];
+            let name = &mut buffer[..field.name.len()];
+            name.copy_from_slice(field.name);
+            name.make_ascii_lowercase();
+            if name == b"received" && fields.received.len() < MOST_HOPS {
+                fields.received.push(Hop::parse(field.value));
+            } else if let Some(kind) = Kind::of(name).filter(|_| fields.written.len() < MOST_FIELDS) {
+                let value = field.value[..field.value.len().min(20 * LONGEST_VALUE)].trim_ascii();
+                fields.written.push(Written {
+                    kind,
+                    key: words::key_of(name),
+                    field: Field { value, ..field },
+                });
+            }
+        }
+        fields
+    }
+
+    fn addresses(&self, kind: Kind) -> impl Iterator<Item = RawAddress<'a>> {
+        let of_kind = self.written.iter().filter(move |written| written.kind == kind);
+        of_kind.flat_map(|written| addresses_in(written.field.value))
+    }
+
+    pub fn addressees(&self, sender: Option<&Address>) -> Vec<Addressee> {
+        let all = [Kind::ListPost, Kind::To, Kind::Cc].into_iter().flat_map(|kind| self.addresses(kind));
+        let others = all.filter(|address| sender.is_none_or(|sender| !is_same(*address, sender)));
+        let mut addressees: Vec<_> = others
+            .take(MOST_ADDRESSEES)
+            .map(|address| Addressee(caseless(address.local).then(caseless(address.domain)).high()))
+            .collect();
+        addressees.sort_unstable();
+        addressees.dedup();
+        addressees
+    }
+}
+
+fn caseless(bytes: &[u8]) -> Key {
+    bytes.chunks(16).fold(Key(0), |key, chunk| {
+        key.then(Key::of_short(words::first_sixteen(chunk) | u128::from_le_bytes([0x20; 16])))
+    })
+}
+
+fn is_same(raw: RawAddress, address: &Address) -> bool {
+    address
+        .as_str()
+        .as_bytes()
+        .get(..raw.local.len())
+        .is_some_and(|local| local.eq_ignore_ascii_case(raw.local))
+        && raw.domain.eq_ignore_ascii_case(address.domain().as_bytes())
+        && address.as_str().len() == raw.local.len() + 1 + raw.domain.len()
+}
+
+pub(super) fn add(reading: &Reading, fields: &Fields, builder: &mut Builder) {
+    let mut habits = Vec::with_capacity(2 * fields.written.len() + 1);
+    let mut keys = Vec::with_capacity(200);
+    let mut text = Vec::with_capacity(MOST_GRAM_BYTES + 2 * LONGEST_VALUE);
+    let mut lower = Vec::with_capacity(LONGEST_VALUE + 16);
+    let mut found = Vec::with_capacity(64);
+    let mut previous = Key(0);
+    for written in &fields.written {
+        // Programs differ in how they spell and order their fields.
+        habits.extend([words::key_of(written.field.name), previous.then(written.key)]);
+        previous = written.key;
+        add_shapes(written, &mut keys);
+        if matches!(written.kind, Kind::Date | Kind::Subject | Kind::Marker) {
+            continue;
+        }
+        let start = text.len();
+        text.extend_from_slice(written.field.name);
+        text.push(b':');
+        let value = text.len();
+        unfold(written, &mut text);
+        lower.clear();
+        lower.extend(text[value..].iter().map(u8::to_ascii_lowercase));
+        if written.kind == Kind::ListId {
+            habits.push(Key::of(&lower));
+        }
+        // The padding lets the last word be hashed as quickly as the others.
+        lower.extend([b' '; 16]);
+        words::split(&lower, &mut found);
+        keys.extend(found.iter().map(|word| written.key.then(word.key)));
+        if start >= MOST_GRAM_BYTES {
+            text.truncate(start);
+        }
+    }
+    let sender = reading.message.sender.as_ref();
+    let is_to_self = sender.is_some_and(|sender| fields.addresses(Kind::To).any(|to| is_same(to, sender)));
+    keys.push(Key::of(if is_to_self { b"to the sender" } else { b"to another" }));
+
+    builder.collector.keys(Group::HeaderWords, habits.into_iter());
+    builder.end_segment();
+    builder.collector.keys(Group::HeaderWords, keys.into_iter());
+    builder.end_segment();
+    builder.collector.grams_without_digits(Group::HeaderGrams, &text);
+    builder.end_segment();
+    builder.collector.keys(Group::Consistency, consistency(reading, fields).into_iter());
+    builder.end_segment();
+}
+
+/// Appends the start of a value on one line.
+fn unfold(written: &Written, out: &mut Vec<u8>) {
+    let mut value = written.field.value;
+    let decoded;
+    let has_names = matches!(written.kind, Kind::From | Kind::To | Kind::Cc | Kind::ReplyTo);
+    if has_names && (!value.is_ascii() || value.contains(&b'?')) {
+        decoded = decode_text(value);
+        value = decoded.as_bytes();
+    }
+    let end = out.len() + LONGEST_VALUE;
+    for piece in lines(&value[..value.len().min(2 * LONGEST_VALUE)]) {
+        out.extend_from_slice(piece.trim_ascii());
+        out.push(b' ');
+    }
+    out.truncate(end);
+}
+
+/// How a value is built, which follows from the program that wrote it and not from the message.
+fn add_shapes(written: &Written, keys: &mut Vec<Key>) {
+    let value = &written.field.value[..written.field.value.len().min(LONGEST_VALUE)];
+    let mut add = |aspect: u64, shape: Key| keys.push(written.key.then(Key(aspect)).then(shape));
+    match written.kind {
+        Kind::MessageId => {
+            let local = value.split(|&byte| byte == b'@').next().unwrap_or_default();
+            add(1, run_lengths(local));
+            add(2, classes(local));
+        }
+        Kind::Date => {
+            add(1, classes(value));
+            let zone = value.rsplit(|&byte| byte == b':').next().filter(|rest| rest.len() < value.len());
+            add(2, Key::of(zone.and_then(|rest| rest.get(2..)).unwrap_or_default()));
+        }
+        Kind::From | Kind::To | Kind::Cc | Kind::ReplyTo => {
+            add(1, Key((addresses_in(written.field.value).count() + 1).ilog2().into()));
+            let marks =
+                value.iter().filter(|byte| matches!(byte, b'"' | b'<' | b'>' | b'(' | b')' | b',' | b'@'));
+            add(2, marks.take(8).fold(Key(0), |key, &mark| key.then(Key(mark.into()))));
+            if let Some(address) = addresses_in(value).last().filter(|_| written.kind == Kind::From) {
+                add(3, classes(address.local));
+            }
+        }
+        Kind::Subject => {
+            let capitals = value.iter().filter(|byte| byte.is_ascii_uppercase()).count();
+            let letters = value.iter().filter(|byte| byte.is_ascii_alphabetic()).count();
+            add(1, Key((4 * capitals / (letters + 1)) as u64));
+            add(2, Key(u64::from(value.starts_with(b"=?")) + 2 * u64::from(value.is_ascii())));
+        }
+        Kind::ContentType => {
+            if let Some(at) = memchr::memmem::find(value, b"oundary=") {
+                add(1, run_lengths(&value[at..]));
+            }
+        }
+        Kind::ListId | Kind::ListPost | Kind::Telling | Kind::Marker => {}
+    }
+}
+
+/// The value with each run of letters and digits replaced by its length.
+fn run_lengths(value: &[u8]) -> Key {
+    let mut key = Key(0);
+    let mut run = 0;
+    for &byte in value {
+        if byte.is_ascii_alphanumeric() {
+            run += 1;
+        } else {
+            key = key.then(Key(std::mem::take(&mut run) << 8 | u64::from(byte)));
+        }
+    }
+    key.then(Key(run))
+}
+
+/// The value with each run of digits, small letters or capitals replaced by one of its kind.
+fn classes(value: &[u8]) -> Key {
+    let mut key = Key(0);
+    let mut previous = 0;
+    for &byte in value {
+        let class = match byte {
+            b'0'..=b'9' => b'0',
+            b'a'..=b'z' => b'a',
+            b'A'..=b'Z' => b'A',
+            other => other,
+        };
+        if std::mem::replace(&mut previous, class) != class {
+            key = key.then(Key(class.into()));
+        }
+    }
+    key
+}
+
+/// Wanted mail is mostly sent from, links to and is answered at the site that it names in From.
+fn consistency(reading: &Reading, fields: &Fields) -> Vec<Key> {
+    let Some(sender) = &reading.message.sender else { return vec![Key::of(b"no sender")] };
+    let own = site(sender.domain().as_bytes());
+    let is_own = |host: &[u8]| site(host).eq_ignore_ascii_case(own);
+    let agreement = |found: Option<bool>| found.map_or(0, |agrees| 1 + u64::from(agrees));
+    let names_own = |clause: &[u8]| {
+        clause
+            .windows(own.len().max(1))
+            .any(|window| window[0] | 0x20 == own[0] | 0x20 && window.eq_ignore_ascii_case(own))
+    };
+    let is_sent_from = !own.is_empty() && fields.received.iter().any(|hop| names_own(hop.from));
+    let is_looked_up = is_sent_from && fields.received.iter().any(|hop| is_own(hop.looked_up()));
+    let links = reading.hosts.iter().map(|host| is_own(host.as_bytes())).max();
+    let findings = [
+        u64::from(is_sent_from),
+        u64::from(is_looked_up),
+        agreement(links),
+        agreement(fields.addresses(Kind::MessageId).next().map(|id| is_own(id.domain))),
+        agreement(fields.addresses(Kind::ReplyTo).last().map(|address| is_own(address.domain))),
+    ];
+    let mut keys: Vec<_> =
+        (1..).zip(findings).map(|(aspect, finding)| Key(Key(aspect).derive(finding as u32))).collect();
+    let [sent, looked_up, linked, id] = [keys[0], keys[1], keys[2], keys[3]];
+    let all = keys.iter().copied().fold(Key(0), Key::then);
+    keys.extend([sent.then(linked), looked_up.then(linked), sent.then(id), all]);
+    keys
+}

@@ -1,0 +1,77 @@
+//! What makes two files the same message.
+//!
+//! The inputs are frozen: models hold ids but no mail, so a message whose id changed could never again be
+//! relabelled or forgotten. They are the Message-ID, Date and To fields, the sender, and the subject, words,
+//! link hosts and attachments as format version 1 read them. The test below pins each.
+
+use super::reading::Reading;
+use crate::mail::header::Address;
+use crate::sketch::hash::Key;
+use bincode::{Decode, Encode};
+use std::fmt;
+use xxhash_rust::xxh3::xxh3_128;
+
+/// Identifies a message by what its sender wrote, so that delivering or saving it changes nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Encode, Decode)]
+pub struct MessageId(pub [u8; 16]);
+
+impl MessageId {
+    pub fn of(reading: &Reading) -> Self {
+        let (message, mut bytes) = (&reading.message, Vec::with_capacity(512));
+        for name in ["message-id", "date", "to"] {
+            let (value, end) = (message.header.raw(name).unwrap_or_default(), bytes.len() + 200);
+            value[..value.len().min(400)]
+                .split(u8::is_ascii_whitespace)
+                .for_each(|word| bytes.extend_from_slice(word));
+            bytes.truncate(end);
+            bytes.push(b'\n');
+        }
+        bytes.extend_from_slice(message.sender.as_ref().map_or("", Address::as_str).as_bytes());
+        let words = reading.subject.words.iter().chain(&reading.text.words).map(|word| word.key);
+        let hosts = reading.hosts.iter().map(|host| Key::of(host.as_bytes()));
+        let attachments =
+            message.content.attachments.iter().flat_map(|a| [Key::of(a.name.as_bytes()), a.opening]);
+        bytes.extend(words.chain(hosts).chain(attachments).fold(Key(0), Key::then).0.to_le_bytes());
+        Self(xxh3_128(&bytes).to_be_bytes())
+    }
+
+    pub fn key(self) -> Key {
+        Key(u128::from_be_bytes(self.0) as u64)
+    }
+}
+
+/// Enough of the id to tell messages apart.
+impl fmt::Display for MessageId {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        self.0[..6].iter().try_for_each(|byte| write!(f, "{byte:02x}"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The ids that the first release gave. Never change these to make the test pass.
+    #[test]
+    fn ids_are_those_of_format_version_1() {
+        let head = "From: Ana <ana@shop.example>\nTo: me@home.example\nDate: Mon, 2 Mar 2026 10:00:00 +0000\n\
+                    Message-ID: <1@shop.example>\nSubject: [SPAM] Caf\u{e9} offer\n";
+        let attached = |kind: &str, name: &str, body: &str| {
+            format!(
+                "Content-Type: multipart/mixed; boundary=b\n\n--b\n\nSee the file.\n--b\n\
+                 Content-Type: {kind}; name={name}\n\n{body}\n--b--\n"
+            )
+        };
+        let bodies = [
+            "\nPlain words, and http://shop.example/a too.\n".into(),
+            "Content-Type: text/html\n\n<p>Fine <a href='https://x.safelinks.protection.outlook.com/?url=\
+             https%3A%2F%2Fpills.example'>words</a><i style='display:none'>hidden</i>"
+                .into(),
+            attached("application/octet-stream", "offer.html", "<html><body>A page of words</body></html>"),
+            attached("text/calendar", "a.ics", "BEGIN:VCALENDAR\nSUMMARY:A prize\nEND:VCALENDAR"),
+        ];
+        let ids =
+            bodies.map(|body| Reading::with(format!("{head}{body}").as_bytes(), MessageId::of).to_string());
+        assert_eq!(ids, ["304bdd50e5c6", "e0e8745f00d7", "ef52a0dcde24", "593c60f04060"]);
+    }
+}

@@ -1,0 +1,139 @@
+//! An example in the form in which it is stored and shared.
+//!
+//! The cells of each segment are sorted, and their gaps are Rice-coded (Rice and Plaunt, 1971), which takes
+//! about ten bits a cell. Of the openings only one is kept.
+
+use super::cells::{Cell, Group, View};
+use super::example::{
+    Addressee, Example, GRAMS, HABITS, HOPS, MARKUP, Relay, STORED_OPENING, SUBJECT, WORDS,
+};
+use super::reading::Reading;
+use super::route::MOST_HOPS;
+use crate::sketch::hash::Key;
+use crate::sketch::minhash::MinHasher;
+use crate::sketch::rice::{BitReader, BitWriter};
+use crate::time::Day;
+use bincode::{Decode, Encode};
+use std::sync::LazyLock;
+
+/// Messages whose words agree in one of these bands of MinHash values are of one campaign.
+pub const CAMPAIGN_BANDS: usize = 4;
+const CAMPAIGN_ROWS: usize = 6;
+const COUNT_BITS: u32 = 14;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct Campaign(pub [u32; CAMPAIGN_BANDS]);
+
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct PackedExample {
+    pub campaign: Campaign,
+    /// By the message's own word. It shows whether two classes are of one age, and is never a feature.
+    pub arrival: Option<Day>,
+    pub bytes: Vec<u8>,
+}
+
+impl PackedExample {
+    pub fn of(reading: &Reading) -> Self {
+        let example = Example::of(reading);
+        let arrival = reading.message.header.arrival().and_then(Day::of_timestamp);
+        Self { campaign: campaign(&example), arrival, bytes: example.pack() }
+    }
+}
+
+fn campaign(example: &Example) -> Campaign {
+    static HASHER: LazyLock<MinHasher> = LazyLock::new(|| MinHasher::new(CAMPAIGN_BANDS * CAMPAIGN_ROWS));
+    let words = example.group(Group::Words, 0).iter().map(|&cell| Key(cell.into()).derive(0) as u32);
+    let signature = HASHER.signature(&words.collect::<Vec<_>>());
+    Campaign(std::array::from_fn(|band| {
+        let rows = signature.0.iter().skip(band * CAMPAIGN_ROWS).take(CAMPAIGN_ROWS);
+        rows.fold(Key(band as u64), |key, &value| key.then(Key(value.into()))).high()
+    }))
+}
+
+/// Whether a segment is stored together with the next.
+fn is_merged(segment: usize) -> bool {
+    segment < SUBJECT
+        && ![WORDS + STORED_OPENING, GRAMS - 1, GRAMS + STORED_OPENING, SUBJECT - 1].contains(&segment)
+}
+
+fn view_of(segment: usize) -> View {
+    match segment {
+        ..HABITS => View::Text,
+        HABITS..MARKUP => View::Header,
+        MARKUP => View::Markup,
+        _ => View::Route,
+    }
+}
+
+impl Example {
+    fn pack(&self) -> Vec<u8> {
+        let mut bits = BitWriter::with_capacity(self.cells.len() * 3 / 2 + 200);
+        bits.put(self.addressees.len() as u32, 4);
+        self.addressees.iter().for_each(|addressee| bits.put(addressee.0, 32));
+        bits.put(self.relays.len() as u32, 5);
+        self.relays.iter().for_each(|relay| bits.put(relay.map_or(0, |relay| relay.0), 32));
+        let mut sorted: Vec<Cell> = Vec::new();
+        for segment in 0..self.ends.len() {
+            sorted.extend(self.segments(segment, segment + 1));
+            if !is_merged(segment) {
+                sorted.truncate((1 << COUNT_BITS) - 1);
+                sorted.sort_unstable();
+                bits.put(sorted.len() as u32, COUNT_BITS);
+                bits.put_sorted(&sorted, view_of(segment).cells());
+                sorted.clear();
+            }
+        }
+        bits.finish()
+    }
+
+    /// `None` if the bytes are not those of an example.
+    pub fn unpack(bytes: &[u8]) -> Option<Self> {
+        let mut bits = BitReader::new(bytes);
+        let addressees = (0..bits.take(4)?).map(|_| bits.take(32).map(Addressee)).collect::<Option<_>>()?;
+        let hops = Some(bits.take(5)? as usize).filter(|&hops| hops <= MOST_HOPS)?;
+        let relay = |hash| Some(Relay(hash)).filter(|_| hash != 0);
+        let relays = (0..hops).map(|_| bits.take(32).map(relay)).collect::<Option<_>>()?;
+        let mut cells = Vec::with_capacity(bytes.len() * 4 / 5);
+        let mut ends = Vec::with_capacity(HOPS + hops);
+        for segment in 0..HOPS + hops {
+            if !is_merged(segment) {
+                let count = bits.take(COUNT_BITS)? as usize;
+                bits.take_sorted(count, view_of(segment).cells(), &mut cells)?;
+            }
+            ends.push(cells.len() as u32);
+        }
+        Some(Self { cells, ends, relays, addressees })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn packing_keeps_every_group_and_damage_never_panics() {
+        let body =
+            "<p>a <b>fine</b> offer, see http://shop.example/ </p>".repeat(30) + "and the very end of it";
+        let raw = format!(
+            "Received: from a.example by mx.b.example; 1 Jan 2026\nReceived: by localhost\nFrom: x@a.example\n\
+             To: y@b.example\nSubject: Hi there\nContent-Type: text/html\n\n{body}"
+        );
+        let example = Reading::with(raw.as_bytes(), Example::of);
+        let bytes = example.pack();
+        let unpacked = Example::unpack(&bytes).unwrap();
+        assert_eq!((&unpacked.relays, &unpacked.addressees), (&example.relays, &example.addressees));
+        let sorted = |cells: &[Cell]| std::collections::BTreeSet::from_iter(cells.to_vec());
+        for &group in View::ALL.iter().flat_map(|view| view.groups()) {
+            assert!(!example.group(group, 2).is_empty(), "{group:?}");
+            assert_eq!(sorted(unpacked.group(group, 2)), sorted(example.group(group, 2)), "{group:?}");
+        }
+        assert_eq!(unpacked.opening().map(sorted), example.opening().map(sorted));
+        for at in 0..bytes.len() {
+            let mut damaged = bytes.clone();
+            damaged[at] ^= 0xa5;
+            let cells = Example::unpack(&damaged).map(|example| example.cells).unwrap_or_default();
+            assert!(cells.iter().all(|&cell| (cell as usize) < crate::features::cells::CELLS));
+        }
+        assert_eq!(Example::unpack(&bytes[..bytes.len() / 2]), None);
+    }
+}

@@ -1,0 +1,238 @@
+//! The learner's sample in the tables.
+//!
+//! An example is a card, and its cells in pieces. LMDB would round one long value up to whole pages, but
+//! packs short ones whose keys ascend.
+
+use super::state::{ClassId, Slot, State};
+use crate::error::{Error, Result};
+use crate::features::FEATURE_VERSION;
+use crate::features::example::Example;
+use crate::features::identity::MessageId;
+use crate::features::packed::PackedExample;
+use crate::learner::advice::Experience;
+use crate::learner::sample::{self, Capacity, Card, Holding, Labelled, MOST_CORRECTIONS};
+use crate::learner::survey::Survey;
+use crate::store::tables::{Reader, Table, Writer};
+use crate::time::Time;
+use bincode::{Decode, Encode};
+use std::collections::BTreeMap;
+
+const STATE_KEY: &[u8] = b"learner";
+/// Eight of these fill a page.
+const PIECE: usize = 486;
+
+/// The summary of the sample.
+#[derive(Clone, Debug, Encode, Decode)]
+pub struct SampleState {
+    pub feature_version: u32,
+    /// In the order of the model's classes. Those at the end that never had an example are left out.
+    pub classes: Vec<Holding>,
+    /// Lessons that the learner has yet to take in, unless it needs a whole fit.
+    pub pending: Vec<Slot>,
+    pub needs_fit: bool,
+    pub survey: Option<Survey>,
+    /// Messages before this one may have been learned with the features of version 1 alone.
+    pub v1_until: Slot,
+    /// The learner of version 1 no longer tells spam from ham, though it may still choose the category.
+    pub has_outgrown_v1: bool,
+}
+
+impl SampleState {
+    /// A model of format 1 has none, and reads as if it had just been migrated.
+    pub fn load(tables: Reader, state: &State) -> Result<Self> {
+        let stored = tables.get::<Self>(Table::Meta, STATE_KEY)?;
+        Ok(stored.unwrap_or(Self {
+            feature_version: FEATURE_VERSION,
+            classes: Vec::new(),
+            pending: Vec::new(),
+            needs_fit: false,
+            survey: None,
+            v1_until: state.next_slot,
+            has_outgrown_v1: false,
+        }))
+    }
+
+    pub fn save(&self, writer: &mut Writer) -> Result<()> {
+        writer.put(Table::Meta, STATE_KEY, self)
+    }
+
+    pub fn holding(&self, class: ClassId) -> Holding {
+        self.classes.get(usize::from(class.0)).copied().unwrap_or_default()
+    }
+
+    fn holding_mut(&mut self, class: ClassId) -> &mut Holding {
+        self.classes.resize(self.classes.len().max(usize::from(class.0) + 1), Holding::default());
+        &mut self.classes[usize::from(class.0)]
+    }
+
+    pub fn experience(&self) -> Experience {
+        let ham = self.classes.iter().skip(1).map(|class| class.messages).sum();
+        Experience { spam: self.holding(ClassId::SPAM).messages, ham }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Encode, Decode)]
+struct StoredCard {
+    class: ClassId,
+    card: Card,
+}
+
+/// An example in the tables.
+#[derive(Clone, Copy, Debug)]
+pub struct Held {
+    pub slot: Slot,
+    pub class: ClassId,
+    pub card: Card,
+}
+
+impl Held {
+    pub fn find(tables: Reader, slot: Slot) -> Result<Option<Self>> {
+        let stored = tables.get(Table::Cards, &slot.key())?;
+        Ok(stored.map(|StoredCard { class, card }| Self { slot, class, card }))
+    }
+
+    pub fn all(tables: Reader) -> Result<Vec<Self>> {
+        let mut all = Vec::new();
+        for row in tables.rows(Table::Cards, b"")? {
+            let row = row?;
+            let StoredCard { class, card } = row.decode()?;
+            all.push(Self { slot: Slot::from_key(row.key)?, class, card });
+        }
+        Ok(all)
+    }
+
+    pub fn packed(&self, tables: Reader) -> Result<PackedExample> {
+        let mut bytes = Vec::with_capacity((self.card.bytes as usize).min(1 << 16));
+        for piece in tables.rows(Table::Cells, &self.slot.key())? {
+            bytes.extend_from_slice(piece?.value()?);
+        }
+        Ok(PackedExample { campaign: self.card.campaign, arrival: self.card.arrival, bytes })
+    }
+
+    /// As a member of `target` or as an outsider.
+    pub fn labelled(&self, tables: Reader, target: ClassId) -> Result<Labelled> {
+        let example = Example::unpack(&self.packed(tables)?.bytes);
+        let example = example.ok_or_else(|| Error::damaged("an example cannot be unpacked"))?;
+        Ok(Labelled { example, card: self.card, is_member: self.class == target })
+    }
+
+    fn piece_key(&self, piece: usize) -> [u8; 5] {
+        let [a, b, c, d] = self.slot.key();
+        [a, b, c, d, piece as u8]
+    }
+
+    fn put_card(&self, writer: &mut Writer) -> Result<()> {
+        writer.put(Table::Cards, &self.slot.key(), &StoredCard { class: self.class, card: self.card })
+    }
+
+    fn put(&self, writer: &mut Writer, bytes: &[u8]) -> Result<()> {
+        self.put_card(writer)?;
+        bytes
+            .chunks(PIECE)
+            .enumerate()
+            .try_for_each(|(nth, piece)| writer.put_bytes(Table::Cells, &self.piece_key(nth), piece))
+    }
+
+    fn delete(&self, writer: &mut Writer) -> Result<()> {
+        writer.delete(Table::Cards, &self.slot.key())?;
+        let mut pieces = 0..(self.card.bytes as usize).div_ceil(PIECE);
+        pieces.try_for_each(|nth| writer.delete(Table::Cells, &self.piece_key(nth)).map(drop))
+    }
+}
+
+/// Whether this program could have made the example, as it must have if it comes from another host.
+pub fn is_sound(example: &PackedExample) -> bool {
+    example.bytes.len() <= PIECE << u8::BITS && Example::unpack(&example.bytes).is_some()
+}
+
+pub struct Offer<'c> {
+    pub class: ClassId,
+    pub id: MessageId,
+    pub learned: Time,
+    pub example: &'c PackedExample,
+}
+
+impl Offer<'_> {
+    fn held(&self, slot: Slot, is_correction: bool) -> Held {
+        let card = Card::new(self.id, self.example, self.learned, is_correction);
+        Held { slot, class: self.class, card }
+    }
+}
+
+/// The changes of one transaction. Offers wait in memory, so that those which are not chosen cost no write.
+pub struct Update<'c> {
+    pub state: SampleState,
+    offers: BTreeMap<Slot, Offer<'c>>,
+}
+
+impl<'c> Update<'c> {
+    pub fn new(state: SampleState) -> Self {
+        Self { state, offers: BTreeMap::new() }
+    }
+
+    pub fn offer(&mut self, slot: Slot, offer: Offer<'c>) {
+        self.offers.insert(slot, offer);
+    }
+
+    /// Returns whether the message was in the sample.
+    pub fn withdraw(&mut self, writer: &mut Writer, slot: Slot) -> Result<bool> {
+        self.offers.remove(&slot);
+        let Some(held) = Held::find(writer.reader(), slot)? else { return Ok(false) };
+        let holding = self.state.holding_mut(held.class);
+        holding.examples = holding.examples.saturating_sub(1);
+        holding.messages = holding.messages.saturating_sub(held.card.stands_for.into());
+        held.delete(writer).map(|()| true)
+    }
+
+    /// Writes the offers: a few as they are, and many as far as they are chosen.
+    pub fn flush(&mut self, writer: &mut Writer, state: &State) -> Result<()> {
+        if self.offers.is_empty() {
+            return Ok(());
+        }
+        if self.state.needs_fit || self.state.pending.len() + self.offers.len() > MOST_CORRECTIONS {
+            self.state.needs_fit = true;
+            return self.choose(writer, state);
+        }
+        let is_correction = self.state.experience().is_enough();
+        for (slot, offer) in std::mem::take(&mut self.offers) {
+            offer.held(slot, is_correction).put(writer, &offer.example.bytes)?;
+            self.state.pending.push(slot);
+            let holding = self.state.holding_mut(offer.class);
+            holding.examples = holding.examples.saturating_add(1);
+            holding.messages = holding.messages.saturating_add(1);
+            holding.unfitted = holding.unfitted.saturating_add(1);
+        }
+        Ok(())
+    }
+
+    /// Brings the sample within its bounds.
+    pub fn choose(&mut self, writer: &mut Writer, state: &State) -> Result<()> {
+        let offers = std::mem::take(&mut self.offers);
+        let mut all = Held::all(writer.reader())?;
+        all.extend(offers.iter().map(|(&slot, offer)| offer.held(slot, false)));
+        all.sort_by_key(|held| held.class);
+        self.state.classes.clear();
+        let mut admitted = Vec::new();
+        for class in all.chunk_by(|a, b| a.class == b.class) {
+            let cards: Vec<_> = class.iter().map(|held| held.card).collect();
+            let chosen = sample::choose(&cards, Capacity::of(state.class(class[0].class)?.label()));
+            for (held, chosen) in class.iter().zip(chosen) {
+                let offer = offers.get(&held.slot);
+                let Some(card) = chosen else {
+                    offer.map_or_else(|| held.delete(writer), |_| Ok(()))?;
+                    continue;
+                };
+                let holding = self.state.holding_mut(held.class);
+                holding.examples += 1;
+                holding.messages += u64::from(card.stands_for);
+                match offer {
+                    Some(offer) => admitted.push((Held { card, ..*held }, &offer.example.bytes)),
+                    None if card != held.card => Held { card, ..*held }.put_card(writer)?,
+                    None => {}
+                }
+            }
+        }
+        admitted.sort_unstable_by_key(|(held, _)| held.slot);
+        admitted.into_iter().try_for_each(|(held, bytes)| held.put(writer, bytes))
+    }
+}

@@ -1,0 +1,44 @@
+//! From format version 1 to the present one.
+//!
+//! A model of version 1 is read as it is, so a reader needs no right to write, and the old program can go on
+//! using it. The first write copies it into a new file, which has the new tables, and runs `upgrade` on that.
+
+use super::Model;
+use super::examples::SampleState;
+use super::state::State;
+use crate::error::Result;
+use crate::store::archive;
+use crate::store::database::Database;
+use crate::store::folder::WriteLock;
+
+/// Brings tables that were filled from any earlier version up to date.
+pub(super) fn upgrade(database: &Database) -> Result<()> {
+    database.write(|writer| {
+        let state = State::load(writer.reader())?;
+        SampleState::load(writer.reader(), &state)?.save(writer)?;
+        writer.mark_as_current()
+    })
+}
+
+impl Model {
+    /// This model, or the one that takes its place if it has an earlier format. For those who mean to write.
+    pub fn upgraded(self) -> Result<Self> {
+        let Some(folder) = self.folder.as_ref().filter(|_| self.database.is_outdated()) else {
+            return Ok(self);
+        };
+        self.successor(&folder.lock()?)
+    }
+
+    /// The model that is at this one's path now, in the present format.
+    pub(super) fn successor(&self, lock: &WriteLock) -> Result<Self> {
+        let model = Self::open(lock.path())?;
+        if !model.database.is_outdated() {
+            return Ok(model);
+        }
+        lock.replace(|draft| {
+            model.read(|view| archive::copy(view.tables, draft))?;
+            upgrade(draft)
+        })?;
+        Self::open(lock.path())
+    }
+}

@@ -1,0 +1,226 @@
+//! The sample and weights of feature version 1, which a migrated model keeps until it has outgrown them.
+//!
+//! Old examples cannot be converted, since their mail is gone. So while they last, each new lesson is stored
+//! with both versions of the features, and this learner goes on judging.
+
+use super::examples::SampleState;
+use super::state::{Class, ClassId, Record, State, V1ExampleKey};
+use crate::error::{Error, Result};
+use crate::features::identity::MessageId;
+use crate::features::v1::cells::{Example, Features};
+use crate::label::Label;
+use crate::learner::sample;
+use crate::learner::v1::ENOUGH;
+use crate::learner::v1::fit::{self, Labelled};
+use crate::learner::v1::weights::Weights;
+use crate::store::tables::{Reader, Table, Writer};
+use crate::time::Time;
+
+/// The most examples of spam and of ham, and of each category.
+const MOST_EXAMPLES: u32 = 10_000;
+const MOST_OF_A_CATEGORY: u32 = 2_500;
+/// More lessons than this at once get a whole fit. So does a sample of which 1/25 is new.
+const MOST_PENDING: usize = 32;
+const REFIT_SHARE: u64 = 25;
+/// A lesson with a margin this far on its own side needs no correction, which spares rewriting the weights.
+const SAFE_MEMBER: f32 = 0.7;
+const SAFE_OUTSIDER: f32 = -0.1;
+/// Any other is taken in while the part of the sample that is one in so many of its capacity holds still.
+const ANCHOR_SHARE: u32 = 20;
+
+/// The present learner takes over a class once it knows nine tenths as many messages, or this many.
+const OUTGROWN_AT: u64 = 2000;
+
+/// Ham and the categories, where they have examples.
+fn wanted_classes(state: &State) -> impl Iterator<Item = (ClassId, &Class)> {
+    state.each_class().skip(1).filter(|(_, class)| class.v1_examples > 0)
+}
+
+pub fn ham_examples(state: &State) -> u32 {
+    wanted_classes(state).fold(0, |sum, (_, class)| sum.saturating_add(class.v1_examples))
+}
+
+fn spam_examples(state: &State) -> u32 {
+    state.classes.first().map_or(0, |class| class.v1_examples)
+}
+
+pub fn is_kept(state: &State) -> bool {
+    state.classes.iter().any(|class| class.v1_examples > 0)
+}
+
+pub fn rank(id: MessageId, learned: Time, state: &State) -> u32 {
+    sample::rank(id, learned, takes_single_lessons(state))
+}
+
+/// Hands over what the present learner now knows as well: first spam against ham, and at last the categories.
+fn hand_over(writer: &mut Writer, state: &mut State, sample: &mut SampleState) -> Result<()> {
+    let is_outgrown = |old: u32, new: u64| new >= OUTGROWN_AT.min((9 * u64::from(old)).div_ceil(10));
+    let known = sample.experience();
+    if is_outgrown(spam_examples(state), known.spam) && is_outgrown(ham_examples(state), known.ham) {
+        sample.has_outgrown_v1 = true;
+        writer.delete(Table::V1Weights, &ClassId::SPAM.key())?;
+    }
+    if state.each_class().all(|(id, class)| is_outgrown(class.v1_examples, sample.holding(id).messages)) {
+        writer.clear(Table::V1Examples)?;
+        writer.clear(Table::V1Weights)?;
+        for class in &mut state.classes {
+            class.v1_examples = 0;
+            class.v1_unfitted = 0;
+        }
+        sample.has_outgrown_v1 = false;
+    }
+    Ok(())
+}
+
+fn takes_single_lessons(state: &State) -> bool {
+    !state.v1_needs_fit && state.v1_pending.len() < MOST_PENDING
+}
+
+fn capacity(label: &Label) -> u32 {
+    if matches!(label, Label::Category { .. }) { MOST_OF_A_CATEGORY } else { MOST_EXAMPLES }
+}
+
+fn weakest(tables: Reader, class: ClassId) -> Result<Option<Vec<u8>>> {
+    Ok(tables.rows(Table::V1Examples, &class.key())?.next().transpose()?.map(|row| row.key.to_vec()))
+}
+
+pub fn admit(writer: &mut Writer, state: &mut State, record: &Record, features: &Features) -> Result<()> {
+    let (key, class) = (record.v1_example_key(), state.class(record.class)?);
+    if takes_single_lessons(state) {
+        state.v1_pending.push(key.clone());
+    } else if class.v1_examples >= capacity(class.label())
+        && weakest(writer.reader(), record.class)? > Some(key.0.clone())
+    {
+        return Ok(());
+    } else {
+        state.v1_needs_fit = true;
+    }
+    writer.put_bytes(Table::V1Examples, &key.0, &features.0)?;
+    let class = state.class_mut(record.class)?;
+    (class.v1_examples, class.v1_unfitted) =
+        (class.v1_examples.saturating_add(1), class.v1_unfitted.saturating_add(1));
+    if state.v1_needs_fit { trim(writer, state, record.class) } else { Ok(()) }
+}
+
+/// Returns whether the message was in the sample.
+pub fn withdraw(writer: &mut Writer, state: &mut State, key: &V1ExampleKey, class: ClassId) -> Result<bool> {
+    let was_there = writer.delete(Table::V1Examples, &key.0)?;
+    let class = state.class_mut(class)?;
+    class.v1_examples = class.v1_examples.saturating_sub(was_there.into());
+    Ok(was_there)
+}
+
+fn trim(writer: &mut Writer, state: &mut State, id: ClassId) -> Result<()> {
+    while state.class(id).map(|class| class.v1_examples > capacity(class.label()))?
+        && let Some(key) = weakest(writer.reader(), id)?
+    {
+        withdraw(writer, state, &V1ExampleKey(key), id)?;
+    }
+    Ok(())
+}
+
+/// The classes that need weights: spam against all the rest, and each wanted class against the others.
+fn targets(state: &State, sample: &SampleState) -> Vec<ClassId> {
+    let wanted: Vec<_> = wanted_classes(state).map(|(id, _)| id).collect();
+    let spam = (spam_examples(state).min(ham_examples(state)) >= ENOUGH && !sample.has_outgrown_v1)
+        .then_some(ClassId::SPAM);
+    spam.into_iter().chain(wanted.iter().copied().filter(|_| wanted.len() > 1)).collect()
+}
+
+pub fn weights(tables: Reader<'_>, class: ClassId) -> Result<Option<Weights<'_>>> {
+    tables.mapped(Table::V1Weights, &class.key())?.map(read_weights).transpose()
+}
+
+fn read_weights(bytes: &[u8]) -> Result<Weights<'_>> {
+    Weights::read(bytes).ok_or_else(|| Error::damaged("its weights have the wrong size"))
+}
+
+/// Takes in the lessons since the last call. Returns whether there were any.
+pub fn settle(writer: &mut Writer, state: &mut State, sample: &mut SampleState) -> Result<bool> {
+    if !state.v1_needs_fit && state.v1_pending.is_empty() {
+        return Ok(false);
+    }
+    hand_over(writer, state, sample)?;
+    let pending = std::mem::take(&mut state.v1_pending);
+    let targets = targets(state, sample);
+    let is_stale = std::mem::take(&mut state.v1_needs_fit)
+        || has_drifted(state)
+        || !are_fitted(writer.reader(), &targets)?;
+    if is_stale {
+        refit(writer, &targets)?;
+        state.classes.iter_mut().for_each(|class| class.v1_unfitted = 0);
+    } else {
+        targets.iter().try_for_each(|&target| correct(writer, state, target, &pending))?;
+    }
+    let ids: Vec<_> = state.each_class().map(|(id, _)| id).collect();
+    ids.into_iter().try_for_each(|id| trim(writer, state, id))?;
+    Ok(true)
+}
+
+fn has_drifted(state: &State) -> bool {
+    let total =
+        |count: fn(&Class) -> u32| state.classes.iter().map(|class| u64::from(count(class))).sum::<u64>();
+    total(|class| class.v1_unfitted) * REFIT_SHARE >= total(|class| class.v1_examples)
+        || state.classes.iter().any(|class| class.v1_unfitted > class.v1_examples / 3)
+}
+
+fn are_fitted(tables: Reader, targets: &[ClassId]) -> Result<bool> {
+    let present =
+        targets.iter().filter(|&&target| weights(tables, target).is_ok_and(|found| found.is_some()));
+    Ok(present.count() == targets.len() && tables.count(Table::V1Weights)? == targets.len() as u64)
+}
+
+fn refit(writer: &mut Writer, targets: &[ClassId]) -> Result<()> {
+    writer.clear(Table::V1Weights)?;
+    for &target in targets {
+        let mut examples = Vec::new();
+        for row in writer.reader().rows(Table::V1Examples, b"")? {
+            let row = row?;
+            let (class, id) = V1ExampleKey::parts(row.key)?;
+            if class.takes_part_in(target) {
+                examples.push((
+                    id,
+                    Labelled { example: Example::read(row.value()?), is_member: class == target },
+                ));
+            }
+        }
+        // By id, so that the order and the days of learning leave no trace in the weights.
+        examples.sort_unstable_by_key(|example| example.0);
+        let weights = fit::fit(&examples.into_iter().map(|example| example.1).collect::<Vec<_>>());
+        writer.put_bytes(Table::V1Weights, &target.key(), &weights)?;
+    }
+    Ok(())
+}
+
+fn correct(writer: &mut Writer, state: &State, target: ClassId, pending: &[V1ExampleKey]) -> Result<()> {
+    let (tables, mut lessons, mut anchors) = (writer.reader(), Vec::new(), Vec::new());
+    let Some(weights) = weights(tables, target)? else { return Ok(()) };
+    let labelled =
+        |class, features| Labelled { example: Example::read(features), is_member: class == target };
+    for key in pending {
+        let class = V1ExampleKey::parts(&key.0)?.0;
+        let features = tables.bytes(Table::V1Examples, &key.0)?.filter(|_| class.takes_part_in(target));
+        lessons.extend(features.map(|features| labelled(class, features)));
+    }
+    lessons.retain(|lesson| match weights.margin(lesson.example) {
+        margin if lesson.is_member => margin < SAFE_MEMBER,
+        margin => margin > SAFE_OUTSIDER,
+    });
+    if lessons.is_empty() {
+        return Ok(());
+    }
+    for (id, class) in state.each_class().filter(|(id, _)| id.takes_part_in(target)) {
+        // The highest ranks, which hold the earlier corrections.
+        let weaker = class.v1_examples.saturating_sub(capacity(class.label()) / ANCHOR_SHARE);
+        for row in tables.rows(Table::V1Examples, &id.key())?.skip(weaker as usize) {
+            let row = row?;
+            if pending.iter().all(|key| key.0 != row.key) {
+                anchors.push(labelled(id, row.value()?));
+            }
+        }
+    }
+    // Checked now, or damage would be copied under a new checksum.
+    tables.bytes(Table::V1Weights, &target.key())?;
+    let corrected = fit::correct(weights, &lessons, &anchors);
+    writer.put_bytes(Table::V1Weights, &target.key(), &corrected)
+}
