@@ -2,7 +2,7 @@
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use gaoya::minhash::{MinHasher as _, MinHasher32};
-use spamlsh::internals::features::{parameters::Wishes, reading::Reading, sample::Sampler};
+use spamlsh::internals::features::{parameters::ModelOptions, reading::Reading, sample::Sampler};
 use spamlsh::internals::sketch::bloom::Shape;
 use spamlsh::internals::sketch::counting::CountingBloom;
 use spamlsh::internals::sketch::hash::Key;
@@ -31,7 +31,7 @@ fn minhash(criterion: &mut Criterion) {
 
 fn text(criterion: &mut Criterion) {
     let (mut group, mut folded, mut found) = (criterion.benchmark_group("text"), Vec::new(), Vec::new());
-    let sampler = Sampler::new(Wishes::default().parameters());
+    let sampler = Sampler::new(ModelOptions::default().parameters());
     group.throughput(Throughput::Bytes(MAIL.len() as u64));
     fold(MAIL, usize::MAX, &mut folded);
     group.bench_function("split", |b| b.iter(|| words::split(black_box(&folded), &mut found)));

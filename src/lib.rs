@@ -28,6 +28,7 @@
 #![cfg_attr(not(feature = "internals"), warn(missing_docs))]
 
 mod cli;
+mod engine;
 mod error;
 mod eval;
 mod features;
@@ -47,8 +48,8 @@ mod time;
 
 #[doc(hidden)]
 pub use cli::run_program;
+pub use engine::library::Filter;
 pub use error::{Error, ErrorKind};
-pub use filter::library::Filter;
 pub use filter::verdict::{Stage, Verdict};
 pub use label::Label;
 
@@ -63,5 +64,5 @@ pub mod internals {
             }
         )*};
     }
-    expose!(eval, features, filter, mail, model, parallel, serve, share, sketch, store, text, time);
+    expose!(engine, eval, features, filter, mail, model, parallel, serve, share, sketch, store, text, time);
 }

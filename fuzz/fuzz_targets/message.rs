@@ -1,9 +1,9 @@
 #![no_main]
-use spamlsh::internals::features::{parameters::Wishes, reading::Reading, packed::PackedExample, sample::Sampler, text};
+use spamlsh::internals::features::{parameters::ModelOptions, reading::Reading, packed::PackedExample, sample::Sampler, text};
 use spamlsh::internals::mail::message::Tidy;
 use std::sync::LazyLock;
 
-static SAMPLER: LazyLock<Sampler> = LazyLock::new(|| Sampler::new(Wishes::default().parameters()));
+static SAMPLER: LazyLock<Sampler> = LazyLock::new(|| Sampler::new(ModelOptions::default().parameters()));
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     Tidy::new(bytes).attached_messages();

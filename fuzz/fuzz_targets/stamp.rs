@@ -1,5 +1,5 @@
 #![no_main]
-use spamlsh::internals::serve::stamp::{Field, NAMES, Unstamped, strip};
+use spamlsh::internals::engine::stamp::{Field, NAMES, Unstamped, strip};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let plain = Unstamped::new(bytes.to_vec());

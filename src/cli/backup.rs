@@ -3,6 +3,7 @@
 use super::context::Context;
 use super::output::{self, Exit};
 use crate::error::{Error, Result, cannot};
+use crate::log;
 use crate::model::Model;
 use crate::store::archive;
 use crate::store::database::copy_ownership;
@@ -68,17 +69,19 @@ pub struct Import {
 
 impl Import {
     pub fn run(self, context: &Context) -> Result<Exit> {
-        let path = context.model_path()?;
-        if self.file == Path::new("-") {
-            Model::import(&path, io::stdin().lock(), self.force)?;
+        let backup: Box<dyn io::Read> = if self.file == Path::new("-") {
+            Box::new(io::stdin().lock())
         } else {
-            Model::import(
-                &path,
-                BufReader::new(File::open(&self.file).map_err(cannot("read", &self.file))?),
-                self.force,
-            )?;
-        }
-        output::say(format_args!("imported {} into {}", messages(&context.open()?)?, path.display()))
+            Box::new(BufReader::new(File::open(&self.file).map_err(cannot("read", &self.file))?))
+        };
+        context
+            .engine()?
+            .import(context.user()?.as_ref(), backup, self.force)?
+            .delay
+            .iter()
+            .for_each(log::warn);
+        let path = context.model_path()?;
+        output::say(format_args!("imported {} into {}", messages(&*context.open()?)?, path.display()))
     }
 }
 

@@ -4,9 +4,9 @@ use super::context::Context;
 use super::output::{self, Exit, Output, Skips};
 use super::settings::Judging;
 use crate::error::{Error, Result};
-use crate::features::reading::Reading;
 use crate::filter::explain::Explanation;
 use crate::filter::verdict::Verdict;
+use crate::mail::envelope::Envelope;
 use crate::mail::limits::Limit;
 use std::path::PathBuf;
 
@@ -43,40 +43,39 @@ impl Classify {
     pub fn run(self, context: &Context) -> Result<Exit> {
         let judges = context.judges()?;
         output::hint_at_stdin(&self.paths);
-        let judge = |reading: &Reading| -> Result<(Verdict, Option<Explanation>)> {
-            let (verdict, model) = judges.judge(reading)?;
-            let explanation = self.explain.then(|| Explanation::new(model, reading, &verdict)).transpose()?;
-            Ok((verdict, explanation))
+        let envelope = Envelope::default();
+        let judge = |raw: &[u8]| -> Result<(Verdict, Option<Explanation>)> {
+            if self.explain {
+                judges.explain(raw, &envelope).map(|(verdict, explanation)| (verdict, Some(explanation)))
+            } else {
+                judges.classify(raw, &envelope).map(|verdict| (verdict, None))
+            }
         };
         let (mut out, mut skips, mut exit) = (Output::new(), Skips::default(), Exit::Done);
-        context.intake.run(
-            &self.paths,
-            |raw| Reading::with(raw, judge),
-            |source, result| {
-                let Ok(judged) = result.inspect_err(|skip| skips.note(&source, skip)) else {
-                    return Ok::<_, Error>(());
-                };
-                let (verdict, explanation) = judged?;
-                exit = if verdict.is_spam() { Exit::Found } else { exit };
-                if !self.json {
-                    return out.text(format_args!(
-                        "{}: {verdict}\n{}",
-                        source.printable(),
-                        explanation.unwrap_or_default()
-                    ));
-                }
-                out.line(output::json(&Line {
-                    source: source.to_string(),
-                    verdict: verdict.word(),
-                    score: verdict.score(),
-                    stage: verdict.stage().as_str(),
-                    similarity: verdict.similarity(),
-                    label: verdict.label().as_str(),
-                    limits: &verdict.evidence.limits,
-                    explanation,
-                })?)
-            },
-        )?;
+        context.intake.run(&self.paths, judge, |source, result| {
+            let Ok(judged) = result.inspect_err(|skip| skips.note(&source, skip)) else {
+                return Ok::<_, Error>(());
+            };
+            let (verdict, explanation) = judged?;
+            exit = if verdict.is_spam() { Exit::Found } else { exit };
+            if !self.json {
+                return out.text(format_args!(
+                    "{}: {verdict}\n{}",
+                    source.printable(),
+                    explanation.unwrap_or_default()
+                ));
+            }
+            out.line(output::json(&Line {
+                source: source.to_string(),
+                verdict: verdict.word(),
+                score: verdict.score(),
+                stage: verdict.stage().as_str(),
+                similarity: verdict.similarity(),
+                label: verdict.label().as_str(),
+                limits: &verdict.evidence.limits,
+                explanation,
+            })?)
+        })?;
         out.finish(exit.max(skips.exit()))
     }
 }

@@ -2,11 +2,12 @@
 
 use super::context::Context;
 use super::output::{Exit, count, say};
+use crate::engine::training::{Lesson, Training};
 use crate::error::{Error, Result};
-use crate::features::parameters::Wishes;
+use crate::features::parameters::ModelOptions;
 use crate::features::reading::Reading;
+use crate::filter::Layers;
 use crate::filter::explain::Explanation;
-use crate::filter::training::{Lesson, Training};
 use crate::label::Label;
 use crate::mail::mbox::{Entry, Mbox};
 use crate::mail::source::guarded;
@@ -47,7 +48,7 @@ fn messages(mbox: &str) -> impl Iterator<Item = Vec<u8>> {
 }
 
 pub fn run(context: &Context) -> Result<Exit> {
-    let model = Model::scratch(&Wishes::default().parameters())?;
+    let model = Model::scratch(&ModelOptions::default().parameters())?;
     let mut demo = Demo { context, model, unseen: Vec::new(), last: None, unsaved: Vec::new() };
     demo.introduce()?;
     let mut input = Input::new()?;
@@ -106,7 +107,7 @@ impl Demo<'_> {
                 let judge = |reading: &Reading| {
                     (
                         printable(&reading.message.subject, 25),
-                        self.context.policy.judge(&self.model, reading, &[]),
+                        self.context.policy.judge_by(&self.model, reading),
                     )
                 };
                 let (subject, verdict) = Reading::with(&raw, judge);
@@ -154,8 +155,12 @@ impl Demo<'_> {
 
     fn judge_last(&self) -> Result<()> {
         let explain = |reading: &Reading| {
-            let verdict = self.context.policy.judge(&self.model, reading, &[])?;
-            say(format_args!("{verdict}\n{}", Explanation::new(&self.model, reading, &verdict)?)).map(drop)
+            let verdict = self.context.policy.judge_by(&self.model, reading)?;
+            say(format_args!(
+                "{verdict}\n{}",
+                self.model.read(|view| Explanation::new(Layers::of(view), reading, &verdict))?
+            ))
+            .map(drop)
         };
         guarded(|| Reading::with(self.last()?, explain))
             .map_err(|skip| Error::invalid(format!("The message {skip}")))?
@@ -179,7 +184,7 @@ impl Demo<'_> {
         let teach = |model: &Model| {
             self.unsaved.iter().try_for_each(|(lesson, raw)| lesson.teach(model, raw).map(drop))
         };
-        self.context.change(Some(&Wishes::default()), teach)?;
+        self.context.change(Some(&ModelOptions::default()), teach)?;
         let lessons = count(std::mem::take(&mut self.unsaved).len(), "lesson", "lessons");
         say(format_args!("Gave {lessons} to your model at {}.", self.context.model_path()?.display()))
             .map(drop)

@@ -3,13 +3,12 @@
 use super::context::Context;
 use super::faults;
 use super::output::Exit;
+use crate::engine::stamp::{self, LineEnd, Unstamped};
 use crate::error::{Error, Result};
-use crate::features::reading::Reading;
-use crate::filter::verdict::Verdict;
 use crate::log;
+use crate::mail::envelope::Envelope;
 use crate::mail::limits::MAX_SIZE;
 use crate::mail::source::{Skip, guarded};
-use crate::serve::stamp::{self, LineEnd, Unstamped};
 use std::fs::File;
 use std::io::{self, BufReader, BufWriter, Read, Write};
 use std::os::fd::AsFd;
@@ -44,16 +43,13 @@ fn copy(context: Result<Context>) -> io::Result<()> {
     }
     // Leaked, so that a signal handler can still write it.
     let plain: &Unstamped = Box::leak(Box::new(Unstamped::new(raw)));
-    let verdict = faults::guarding(&plain.bytes, || guarded(|| judge(&context?, &plain.bytes)));
+    let verdict = faults::guarding(&plain.bytes, || {
+        guarded(|| context?.judges()?.classify(&plain.bytes, &Envelope::default()))
+    });
     let verdict = verdict.unwrap_or_else(|skip| Err(Error::invalid(format!("it {skip}"))));
     let verdict = verdict
         .inspect_err(|error| log::warn(format_args!("passing the message on with no verdict: {error}")));
     let (before, fields, after) = plain.around(&verdict.as_ref().map(stamp::fields).unwrap_or_default());
     [before, fields.as_bytes(), after].iter().try_for_each(|part| out.write_all(part))?;
     out.flush()
-}
-
-fn judge(context: &Context, message: &[u8]) -> Result<Verdict> {
-    let judges = context.judges()?;
-    Reading::with(message, |reading| Ok(judges.judge(reading)?.0))
 }

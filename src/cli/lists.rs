@@ -4,8 +4,7 @@ use super::context::Context;
 use super::output::{self, Exit, Output};
 use super::settings::Judging;
 use crate::error::{Error, Result};
-use crate::features::parameters::Wishes;
-use crate::filter::standing::Standing;
+use crate::features::parameters::ModelOptions;
 use crate::mail::header::Address;
 use crate::model::change::{Change, Edit, Outcome};
 use crate::model::lists::{Entry, Listed, Listing};
@@ -23,8 +22,8 @@ impl Entries {
     pub fn run(self, context: &Context, listing: Option<Listing>) -> Result<Exit> {
         let changes: Vec<Change> =
             self.entries.iter().map(|entry| Edit::List { entry: entry.clone(), listing }.into()).collect();
-        let outcomes =
-            context.change(listing.map(|_| Wishes::default()).as_ref(), |model| model.apply(&changes))?;
+        let outcomes = context
+            .change(listing.map(|_| ModelOptions::default()).as_ref(), |model| model.apply(&changes))?;
         let mut out = Output::new();
         for (entry, outcome) in self.entries.iter().zip(outcomes) {
             out.line(match (listing.map(Listing::name), outcome) {
@@ -77,7 +76,8 @@ pub struct Sender {
 
 impl Sender {
     pub fn run(self, context: &Context) -> Result<Exit> {
-        let (model, mut out) = (context.open()?, Output::new());
+        let judges = context.judges()?;
+        let mut out = Output::new();
         for typed in &self.addresses {
             let unusable = || {
                 Error::invalid(format!(
@@ -86,16 +86,16 @@ impl Sender {
                 ))
             };
             let address = Address::typed(typed).ok_or_else(unusable)?;
-            let standing = model.read(|view| Standing::of(view, &address, &context.policy))?;
-            let (history, cover) = (standing.history, standing.cover.as_ref());
+            let reputation = judges.reputation(&address)?;
+            let (history, cover) = (reputation.history, reputation.cover.as_ref());
             out.line(if self.json {
                 output::json(&json!({
                     "address": address.as_str(),
                     "spam": history.spam,
                     "ham": history.ham,
                     "last_spam": history.last_spam.map(|day| day.to_string()),
-                    "blacklist": standing.blacklisting,
-                    "list": standing.listing(),
+                    "blacklist": reputation.blacklisting,
+                    "list": reputation.listing(),
                     "entry": cover.map(|cover| cover.entry.to_string()),
                 }))?
             } else {
@@ -104,7 +104,7 @@ impl Sender {
                 format!(
                     "{}: {}{}",
                     printable(address.as_str(), 320),
-                    standing.describe(),
+                    reputation.describe(),
                     listed.unwrap_or_default()
                 )
             })?;

@@ -25,7 +25,7 @@ use crate::log;
 use crate::model::lists::Listing;
 use crate::share::link::redact;
 use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand};
-use context::Context;
+use context::{Context, Given};
 use output::Exit;
 use std::io::IsTerminal;
 use std::path::PathBuf;
@@ -169,7 +169,7 @@ fn run(cli: Cli) -> Result<Exit> {
         | Command::Sender(lists::Sender { judging, .. }) => judging.clone(),
         _ => settings::Judging::default(),
     };
-    let context = Context::new(cli.shared.config, cli.shared.settings, judging);
+    let context = Context::new(Given { config: cli.shared.config, general: cli.shared.settings, judging });
     match cli.command {
         Command::Train(train) => train.run(&context?),
         Command::Forget(forget) => forget.run(&context?),

@@ -3,17 +3,14 @@
 use super::context::Context;
 use super::output::Exit;
 use super::settings::{Judging, Serving};
+use crate::engine::Engine;
 use crate::error::{Error, ErrorKind, Result};
 use crate::filter::REQUIRED;
 use crate::log;
-use crate::model::live::Live;
 use crate::serve::clients::Clients;
 use crate::serve::service::Service;
 use crate::serve::socket::Endpoint;
 use crate::serve::{Daemon, Door, Protocol};
-use crate::share::follower::Handle;
-use crate::share::stream::Owner;
-use crate::share::sync::Sync;
 use std::num::NonZeroU32;
 use std::time::Duration;
 
@@ -27,26 +24,10 @@ pub struct Serve {
 
 impl Serve {
     pub fn run(self, context: &Context) -> Result<Exit> {
-        let serving = self.serving.or(context.serving.clone());
-        let mut service = Service::new(context.site_model()?, context.policy, context.intake.max_size);
-        service.user_models = context.user_models().cloned();
-        service.allow_tell = serving.allow_tell.unwrap_or(false);
-        service.reject_above = serving.reject_above.map(|score| score.0);
-        if service.reject_above.is_some_and(|score| score < REQUIRED) {
-            return Err(Error::invalid("--reject-above is below 5, so it would reject ham; raise it"));
-        }
-        if let Some(remote) = context.remote()? {
-            // A host that does not fit is refused now. One that cannot reach Redis goes on without it.
-            match remote.connect().and_then(|mut link| Sync::new(&mut link, &Owner::Site).run(&service.site))
-            {
-                Err(error) if error.kind() != ErrorKind::Unreachable => return Err(error),
-                _ => {
-                    service.sharing =
-                        Some(Handle::start(remote, context.site_model()?, service.user_models.clone())?)
-                }
-            }
-        }
-        check_model(context, &service.site, service.sharing.is_some())?;
+        let serving = self.serving.clone().or(context.serving.clone());
+        let mut service = self.service(context, context.engine()?)?;
+        service.engine.follow()?;
+        check_model(context, &service.engine)?;
 
         let seconds =
             |given: Option<NonZeroU32>, usual| Duration::from_secs(given.map_or(usual, u32::from).into());
@@ -68,19 +49,31 @@ impl Serve {
         };
         daemon.run().map(|()| Exit::Done)
     }
+
+    fn service(&self, context: &Context, engine: Engine) -> Result<Service> {
+        let serving = self.serving.clone().or(context.serving.clone());
+        let reject_above = serving.reject_above.map(|score| score.0);
+        if reject_above.is_some_and(|score| score < REQUIRED) {
+            return Err(Error::invalid("--reject-above is below 5, so it would reject ham; raise it"));
+        }
+        Ok(Service { allow_tell: serving.allow_tell.unwrap_or(false), reject_above, ..Service::new(engine) })
+    }
+
+    fn reload(&self, context: &Context, old: &Service) -> Result<Service> {
+        let context = context.reloaded()?;
+        let service = self.service(&context, old.engine.reconfigured(context.engine_settings()?))?;
+        check_model(&context, &service.engine)?;
+        Ok(Service { metrics: old.metrics.clone(), ..service })
+    }
 }
 
-fn check_model(context: &Context, site: &Live, has_redis: bool) -> Result<()> {
-    let Some(model) = site.find()? else {
-        log::warn(format_args!(
+fn check_model(context: &Context, engine: &Engine) -> Result<()> {
+    match engine.open(None) {
+        Err(error) if error.kind() == ErrorKind::NoModel => log::warn(format_args!(
             "there is no model at {} yet; mail gets no verdict until you train one",
-            site.path().display()
-        ));
-        return Ok(());
-    };
-    context.check_threshold(model.parameters());
-    if !has_redis && model.position()?.is_some() {
-        log::warn("the model is shared, but --redis is not set; it stands still until `spamlsh sync` runs");
+            engine.model_path(None).display()
+        )),
+        model => context.check_threshold(model?.parameters()),
     }
     Ok(())
 }

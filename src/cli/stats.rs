@@ -3,13 +3,12 @@
 use super::context::Context;
 use super::output::{self, Exit};
 use crate::error::Result;
-use crate::features::parameters::Preset;
+use crate::features::preset::Preset;
 use crate::learner::advice::Advice;
 use crate::model::health::{FilterHealth, Health};
 use crate::model::lists::Listed;
 use crate::model::view::View;
 use crate::model::{Model, outbox, senders};
-use crate::share::stream::Head;
 use crate::store::FORMAT_VERSION;
 use crate::store::tables::Table;
 use serde::Serialize;
@@ -85,18 +84,8 @@ impl Stats {
         let model = context.open()?;
         let mut report = model.read(|view| Report::new(context, &model, view))?;
         if let Some((sharing, position)) = report.sharing.as_mut().zip(model.position()?) {
-            let head = || {
-                context
-                    .remote()?
-                    .map(|remote| Head::read(&mut remote.connect()?, &context.owner()?))
-                    .transpose()
-            };
-            match head() {
-                Ok(Some(Some(head))) if head.number > position.number || head.chain == position.chain => {
-                    sharing.lag = Some(head.number.saturating_sub(position.number));
-                }
-                Ok(Some(_)) => sharing.problem = Some("Redis has lost data; run `spamlsh sync`".into()),
-                Ok(None) => sharing.problem = Some("--redis is not set".into()),
+            match context.engine()?.lag(context.user()?.as_ref(), &position) {
+                Ok(lag) => sharing.lag = Some(lag),
                 Err(error) => sharing.problem = Some(error.to_string()),
             }
         }
@@ -109,7 +98,7 @@ impl Report {
         let parameters = model.parameters();
         let tables = view.tables;
         let learner = view.learner_status()?;
-        let has_learner = parameters.preset != Preset::Paper;
+        let has_learner = view.method().has_learner;
         let size = |of: &[Table]| of.iter().map(|&table| tables.size(table)).sum::<Result<u64>>();
         let chance = |similarity| Chance { similarity, chance: parameters.banding.chance_at(similarity) };
         let classes =
@@ -181,7 +170,7 @@ impl fmt::Display for Report {
                     learner.spam_examples, learner.ham_examples
                 ),
                 Some(missing) => missing.clone(),
-                None if self.preset == Preset::Paper => "not part of the paper's method".into(),
+                None if !self.preset.method().has_learner => "not part of the paper's method".into(),
                 None => "off, because a training was cut short; run `spamlsh train` again".into(),
             },
         ));

@@ -3,9 +3,9 @@
 use super::context::Context;
 use super::output::{self, Exit, Progress, Skips};
 use super::settings::Threshold;
+use crate::engine::training::{Lesson, Tally, Training};
 use crate::error::{Error, Result, cannot};
 use crate::features::parameters::{Preset, Wishes};
-use crate::filter::training::{Lesson, Tally, Training};
 use crate::label::Label;
 use crate::log;
 use crate::mail::charset;

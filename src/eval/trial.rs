@@ -1,12 +1,12 @@
 //! The three ways to measure: a given split, cross-validation and a replay.
 
 use super::metrics::Judged;
+use crate::engine::training::{Lesson, Training};
 use crate::error::{Error, Result};
 use crate::features::identity::MessageId;
 use crate::features::parameters::Parameters;
 use crate::features::reading::Reading;
 use crate::filter::Policy;
-use crate::filter::training::{Lesson, Training};
 use crate::label::Label;
 use crate::mail::intake::Intake;
 use crate::mail::source::{Skip, Source, guarded};
@@ -91,7 +91,7 @@ impl Bench {
 
     fn judge(&self, model: &Model, item: &Item) -> Result<Judged> {
         let judge = |reading: &Reading| {
-            let verdict = self.policy.judge(model, reading, &[])?;
+            let verdict = self.policy.judge_by(model, reading)?;
             let subject = printable(&reading.message.subject, 100);
             Ok(Judged { source: item.source.printable(), subject, is_spam: item.label.is_spam(), verdict })
         };

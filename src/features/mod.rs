@@ -13,6 +13,7 @@ pub mod hosts;
 pub mod identity;
 pub mod packed;
 pub mod parameters;
+pub mod preset;
 pub mod reading;
 mod route;
 pub mod sample;

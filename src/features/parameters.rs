@@ -1,26 +1,14 @@
 //! The settings that are fixed when a model is made, because all that it stores depends on them.
 
+pub use super::preset::Preset;
 use crate::error::{Error, Result};
 use crate::sketch::lsh::Banding;
-use crate::sketch::minhash::MinHasher;
 use crate::text::stopwords::StopWords;
 use bincode::{Decode, Encode};
 
 /// Names the hashes of `sketch::hash` and `sketch::minhash`.
 pub const HASH_SCHEME: &str = "xxh3-fold128-splitmix64-multiply32";
-/// The chance with which the default bands find a pair at the threshold.
-const RECALL: f64 = 0.87;
 const MOST_HASHES: u32 = 4096;
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Encode, Decode, clap::ValueEnum, serde::Serialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Preset {
-    /// All three stages, with the guards that protect real mail
-    #[default]
-    Default,
-    /// The method of Martins and Jesus (2015) exactly: it flags about 3% of real mail
-    Paper,
-}
 
 #[derive(Clone, Debug, PartialEq, Encode, Decode)]
 pub struct Parameters {
@@ -32,36 +20,36 @@ pub struct Parameters {
     pub threshold: f64,
     pub banding: Banding,
     pub stop_words: StopWords,
-    /// The daemon made it for a user's first lesson, so the site's model judges what it cannot.
-    pub leans_on_site: bool,
+    /// Format version 1 stored a flag here.
+    unused: bool,
 }
 
 /// What the user asked of a model. What is left out follows from the preset.
 #[derive(Clone, Debug, Default)]
-pub struct Wishes {
+pub struct ModelOptions {
     pub preset: Option<Preset>,
     pub threshold: Option<f64>,
     pub stop_words: Option<StopWords>,
     pub leans_on_site: bool,
 }
 
-impl Wishes {
+impl ModelOptions {
     pub fn parameters(&self) -> Parameters {
         let preset = self.preset.unwrap_or_default();
-        let (hashes, threshold) = match preset {
-            Preset::Default => (128, self.threshold.unwrap_or(0.25)),
-            Preset::Paper => (MinHasher::hashes_for(0.05) as u32, self.threshold.unwrap_or(0.1)),
-        };
-        let (banding, built_in): (_, fn() -> StopWords) = match preset {
-            Preset::Default => (Banding::reaching(threshold, RECALL, hashes), StopWords::all_languages),
-            Preset::Paper => (Banding::centred_on(threshold, hashes), StopWords::english),
-        };
-        let stop_words = self.stop_words.clone().unwrap_or_else(built_in);
-        let (hash_scheme, leans_on_site) = (HASH_SCHEME.into(), self.leans_on_site);
-        Parameters { hash_scheme, preset, hashes, threshold, banding, stop_words, leans_on_site }
+        let method = preset.method();
+        let threshold = self.threshold.unwrap_or(method.threshold);
+        Parameters {
+            hash_scheme: HASH_SCHEME.into(),
+            preset,
+            hashes: method.hashes,
+            threshold,
+            banding: (method.banding)(threshold, method.hashes),
+            stop_words: self.stop_words.clone().unwrap_or_else(method.stop_words),
+            unused: false,
+        }
     }
 
-    /// Refuses wishes that an existing model does not meet.
+    /// Refuses options that an existing model does not meet.
     pub fn check(&self, existing: &Parameters) -> Result<()> {
         let wished = Parameters {
             preset: self.preset.unwrap_or(existing.preset),
@@ -98,3 +86,4 @@ impl Parameters {
         }
     }
 }
+pub type Wishes = ModelOptions;

@@ -1,7 +1,8 @@
 //! What a model keeps of a message, besides the learner's example.
 
 use super::identity::MessageId;
-use super::parameters::{Parameters, Preset};
+use super::parameters::Parameters;
+use super::preset::Method;
 use super::reading::Reading;
 use super::v1;
 use crate::label::Label;
@@ -44,6 +45,7 @@ impl Sample {
 #[derive(Debug)]
 pub struct Sampler {
     pub parameters: Parameters,
+    pub method: Method,
     pub hasher: MinHasher,
     stops: StopSet,
 }
@@ -51,6 +53,7 @@ pub struct Sampler {
 impl Sampler {
     pub fn new(parameters: Parameters) -> Self {
         Self {
+            method: parameters.preset.method(),
             hasher: MinHasher::new(parameters.hashes as usize),
             stops: parameters.stop_words.to_set(),
             parameters,
@@ -58,16 +61,16 @@ impl Sampler {
     }
 
     pub fn shingles(&self, reading: &Reading) -> Vec<u32> {
-        let (text, mut found) = (&reading.text, Vec::new());
-        match self.parameters.preset {
-            Preset::Paper => shingles::at_stop_words(&text.words, &self.stops, &mut found),
-            Preset::Default => {
-                shingles::with_fallback(
-                    &shingles::without_links(&text.bytes, &text.words),
-                    &self.stops,
-                    &mut found,
-                );
-            }
+        let text = &reading.text;
+        let mut found = Vec::new();
+        if self.method.has_fallback_shingles {
+            shingles::with_fallback(
+                &shingles::without_links(&text.bytes, &text.words),
+                &self.stops,
+                &mut found,
+            );
+        } else {
+            shingles::at_stop_words(&text.words, &self.stops, &mut found);
         }
         found
     }
@@ -79,8 +82,7 @@ impl Sampler {
     pub fn sample(&self, reading: &Reading, label: &Label) -> Sample {
         let mut shingles = self.shingles(reading);
         let signature = self.signature(&shingles);
-        let is_paper = self.parameters.preset == Preset::Paper;
-        if label.is_spam() || is_paper {
+        if label.is_spam() || !self.method.has_guards {
             shingles = Vec::new();
         } else if shingles.len() > KEPT_SHINGLES.0 + KEPT_SHINGLES.1 {
             shingles.drain(KEPT_SHINGLES.0..shingles.len() - KEPT_SHINGLES.1);

@@ -1,12 +1,11 @@
 //! A verdict in words: the one-line reason, and the evidence of each stage.
 
+use super::Layers;
 use super::verdict::{Stage, Verdict};
 use crate::error::Result;
-use crate::features::parameters::Preset;
 use crate::features::reading::Reading;
 use crate::label::Label;
 use crate::learner;
-use crate::model::Model;
 use crate::text::printable;
 use serde::Serialize;
 use std::fmt;
@@ -55,7 +54,9 @@ impl Verdict {
                 "its evidence is below the cut-off".into()
             }
             (.., None) => "too short to compare, and its sender is not blacklisted".into(),
-            (.., Some(similarity)) if similarity >= evidence.threshold => {
+            (.., Some(similarity))
+                if evidence.likeness.is_some_and(|likeness| similarity >= likeness.threshold) =>
+            {
                 "what it shares with spam is also in ham".into()
             }
             _ => "not like any learned spam".into(),
@@ -85,7 +86,7 @@ impl Verdict {
                     opinion.margin, opinion.cutoff
                 )
             }
-            None if evidence.preset == Preset::Paper => "not part of the paper's method".into(),
+            None if !evidence.method.has_learner => "not part of the paper's method".into(),
             None => format!("off until it has {0} spam and {0} ham", learner::ENOUGH),
         };
         add("learner", points.learner, opinion);
@@ -108,7 +109,8 @@ impl Verdict {
             }
             None => String::new(),
         };
-        let (threshold, similarity) = (self.evidence.threshold, nearest.similarity);
+        let threshold = likeness.threshold;
+        let similarity = nearest.similarity;
         format!(
             "{similarity:.2} to spam {}, learned on {}{guard}; the threshold is {threshold}",
             nearest.id, nearest.learned
@@ -159,9 +161,13 @@ pub struct Explanation {
 }
 
 impl Explanation {
-    pub fn new(model: &Model, reading: &Reading, verdict: &Verdict) -> Result<Self> {
+    pub fn new(layers: Layers, reading: &Reading, verdict: &Verdict) -> Result<Self> {
         let [mut words, mut links] = [Vec::new(), Vec::new()];
-        for share in model.read(|view| view.shares(reading))? {
+        let mut shares = layers.top.shares(reading)?;
+        if let Some(site) = layers.below.filter(|_| shares.is_empty()) {
+            shares = site.shares(reading)?;
+        }
+        for share in shares {
             let list = if share.is_link { &mut links } else { &mut words };
             list.push(Weighed { text: printable(&share.text, 60), weight: share.weight });
         }

@@ -1,8 +1,9 @@
 //! The second stage: how like learned spam a text is, once what it shares with ham is left out.
 
+use super::{Layers, Policy};
 use crate::error::Result;
 use crate::features::identity::MessageId;
-use crate::features::parameters::Preset;
+use crate::features::reading::Reading;
 use crate::model::index::{Index, Kind, Side};
 use crate::model::view::{Neighbour, View};
 use crate::sketch::minhash::Signature;
@@ -29,33 +30,72 @@ pub struct Likeness {
     pub counted: f64,
     /// The similarity of a ham that is at least as near as any spam.
     pub closer_ham: Option<f64>,
+    pub threshold: f64,
+    /// The nearest spam is in a user's model on top of the site's.
+    pub is_personal: bool,
 }
 
 impl Likeness {
-    pub fn of(view: &View, signature: &Signature, threshold: f64) -> Result<Self> {
-        let bands = view.index(Kind::Bands)?;
-        let spam = view.neighbours(&bands, signature, Side::Spam)?;
-        let Some(&Neighbour { record, similarity }) = spam.first() else { return Ok(Self::default()) };
+    /// `None` if the text is too short to compare.
+    pub fn of(layers: Layers, reading: &Reading, policy: &Policy) -> Result<Option<Self>> {
+        let sign = |view: &View| view.sampler.signature(&view.sampler.shingles(reading));
+        let signature = sign(layers.top);
+        let in_one = |view, guards, signature: &Option<Signature>| {
+            signature.as_ref().map(|signature| Self::in_one(view, guards, signature, policy)).transpose()
+        };
+        let Some(site) = layers.below else { return in_one(layers.top, layers, &signature) };
+        // The ham of each guards against the spam of both, if their signatures can be compared.
+        let [own, site] = if site.sampler.parameters.difference(&layers.top.sampler.parameters).is_none() {
+            [in_one(layers.top, layers, &signature)?, in_one(site, layers, &signature)?]
+        } else {
+            [
+                in_one(layers.top, Layers::of(layers.top), &signature)?,
+                in_one(site, Layers::of(site), &sign(site))?,
+            ]
+        };
+        let own = own.map(|own| Self { is_personal: true, ..own });
+        let nearness = |one: &Self| (one.counted / one.threshold, one.nearest.is_some());
+        Ok(own
+            .into_iter()
+            .chain(site)
+            .reduce(|own, site| if own.is_match() || nearness(&own) >= nearness(&site) { own } else { site }))
+    }
+
+    pub fn is_match(&self) -> bool {
+        self.counted >= self.threshold
+    }
+
+    fn in_one(view: &View, guards: Layers, signature: &Signature, policy: &Policy) -> Result<Self> {
+        let threshold = policy.threshold.unwrap_or(view.sampler.parameters.threshold);
+        let none = Self { threshold, ..Self::default() };
+        let spam = view.neighbours(&view.index(Kind::Bands)?, signature, Side::Spam)?;
+        let Some(&Neighbour { record, similarity }) = spam.first() else { return Ok(none) };
         let nearest = Some(Nearest { id: record.id, learned: record.learned.day(), similarity });
-        let has_ham = !view.state.index.runs[Kind::HamShingles as usize].is_empty();
-        if similarity < threshold || !has_ham || view.sampler.parameters.preset == Preset::Paper {
-            return Ok(Self { nearest, counted: similarity, closer_ham: None });
+        let guards =
+            || guards.each().filter(|guard| !guard.state.index.runs[Kind::HamShingles as usize].is_empty());
+        if similarity < threshold || !view.method().has_guards || guards().next().is_none() {
+            return Ok(Self { nearest, counted: similarity, ..none });
         }
-        let (shingles, mut counted) = (view.index(Kind::HamShingles)?, 0.0);
+        let shingles = guards().map(|guard| guard.index(Kind::HamShingles)).collect::<Result<Vec<_>>>()?;
+        let mut counted = 0.0;
         for neighbour in spam.iter().take(MOST_DISCOUNTED) {
             if neighbour.similarity > counted && counted < threshold {
                 counted = discounted(view, &shingles, signature, neighbour.record.signature).max(counted);
             }
         }
-        let ham = view.neighbours(&bands, signature, Side::Ham)?.first().map(|ham| ham.similarity);
-        let closer_ham = ham.filter(|&ham| ham >= similarity);
-        Ok(Self { nearest, counted: if closer_ham.is_some() { 0.0 } else { counted }, closer_ham })
+        let mut closer_ham = None;
+        for guard in guards() {
+            let ham = guard.neighbours(&guard.index(Kind::Bands)?, signature, Side::Ham)?;
+            closer_ham =
+                closer_ham.or(ham.first().map(|ham| ham.similarity).filter(|&ham| ham >= similarity));
+        }
+        Ok(Self { nearest, counted: if closer_ham.is_some() { 0.0 } else { counted }, closer_ham, ..none })
     }
 }
 
 /// The similarity to a stored signature without the shingles that ham has too. Each value that the two
 /// agree on stands for one shingle, which can be looked up.
-fn discounted(view: &View, ham: &Index, signature: &Signature, stored: &[u8]) -> f64 {
+fn discounted(view: &View, ham: &[Index], signature: &Signature, stored: &[u8]) -> f64 {
     let places = signature.0.iter().zip(stored.as_chunks().0).enumerate();
     let mut agreeing = places.filter(|(_, (ours, theirs))| ours.to_le_bytes() == **theirs);
     let (mut asked, mut found) = (0, 0);
@@ -65,7 +105,10 @@ fn discounted(view: &View, ham: &Index, signature: &Signature, stored: &[u8]) ->
     {
         asked += 1;
         found += usize::from(
-            view.sampler.hasher.element_behind(place, value).is_some_and(|shingle| ham.holds(shingle)),
+            view.sampler
+                .hasher
+                .element_behind(place, value)
+                .is_some_and(|shingle| ham.iter().any(|ham| ham.holds(shingle))),
         );
     }
     let (agreeing, length) = ((asked + agreeing.count()) as f64, signature.0.len() as f64);

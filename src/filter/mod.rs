@@ -1,18 +1,19 @@
-//! Training and classifying: the stages, and how they make a verdict.
+//! The stages, and how they make a verdict.
+//!
+//! `reputation` (the lists and the blacklist), `likeness` (near-duplicates) and the learner each look at a
+//! message. `evidence` gathers what they find, `verdict` weighs it, and `explain` puts it into words.
 
 pub mod evidence;
 pub mod explain;
-pub mod library;
 mod likeness;
-pub mod panel;
-pub mod standing;
-pub mod training;
+pub mod reputation;
 pub mod verdict;
 
 use crate::error::Result;
 use crate::features::reading::Reading;
-use crate::mail::header::Address;
+use crate::mail::envelope::Envelope;
 use crate::model::Model;
+use crate::model::view::View;
 use evidence::Evidence;
 use verdict::Verdict;
 
@@ -36,9 +37,31 @@ impl Default for Policy {
     }
 }
 
+/// One model, or a user's on top of the site's. Both count, and where they disagree the top one wins.
+#[derive(Clone, Copy)]
+pub struct Layers<'a> {
+    pub top: &'a View<'a>,
+    pub below: Option<&'a View<'a>>,
+}
+
+impl<'a> Layers<'a> {
+    pub fn of(top: &'a View<'a>) -> Self {
+        Self { top, below: None }
+    }
+
+    /// From the top.
+    fn each(self) -> impl Iterator<Item = &'a View<'a>> {
+        [self.top].into_iter().chain(self.below)
+    }
+}
+
 impl Policy {
-    /// `recipients` are those of the envelope, where the caller knows them.
-    pub fn judge(&self, model: &Model, reading: &Reading, recipients: &[Address]) -> Result<Verdict> {
-        model.read(|view| Ok(Verdict::weigh(Evidence::gather(view, reading, recipients, self)?, self)))
+    pub fn judge(&self, layers: Layers, reading: &Reading, envelope: &Envelope) -> Result<Verdict> {
+        Ok(Verdict::weigh(Evidence::gather(layers, reading, envelope, self)?, self))
+    }
+
+    /// By one model, for mail with no envelope.
+    pub fn judge_by(&self, model: &Model, reading: &Reading) -> Result<Verdict> {
+        model.read(|view| self.judge(Layers::of(view), reading, &Envelope::default()))
     }
 }

@@ -9,6 +9,8 @@ use std::fmt;
 
 /// More than any other evidence adds up to.
 const LISTED: f64 = 1000.0;
+/// What a user's own model knows counts this many times as much, because the site's learner never saw it.
+const PERSONAL: f64 = 2.5;
 /// A message that was itself learned scores at least this far on its label's side of the cut-off.
 const TAUGHT: f64 = 5.0;
 
@@ -148,10 +150,10 @@ impl Verdict {
 fn without_learner(evidence: &Evidence) -> Points {
     let strikes =
         evidence.sender.as_ref().filter(|_| evidence.is_blacklisted()).map(|sender| sender.history.spam);
-    let counted = evidence.likeness.map_or(evidence.threshold, |likeness| likeness.counted);
     let similarity = match evidence.likeness {
-        _ if evidence.is_match() => REQUIRED + 5.0 * (counted - evidence.threshold),
-        Some(_) => (REQUIRED - 0.1) * counted / evidence.threshold,
+        Some(likeness) if likeness.is_match() => REQUIRED + 5.0 * (likeness.counted - likeness.threshold),
+        Some(likeness) => (REQUIRED - 0.1) * likeness.counted / likeness.threshold,
+        None if evidence.is_match() => REQUIRED,
         None => 0.0,
     };
     let blacklist = strikes.map_or(0.0, |strikes| REQUIRED + f64::from(strikes.min(10)) / 4.0);
@@ -159,11 +161,18 @@ fn without_learner(evidence: &Evidence) -> Points {
 }
 
 fn with_learner(evidence: &Evidence, opinion: Opinion) -> Points {
-    let hit = |fired: bool| if fired { opinion.points_for_hit } else { 0.0 };
-    let known_sender = if evidence.is_from_known_sender() { opinion.points_for_known_sender } else { 0.0 };
+    let factor = |is_personal: bool| if is_personal { PERSONAL } else { 1.0 };
+    let of_sender = match &evidence.sender {
+        Some(sender) if evidence.is_blacklisted() => opinion.points_for_hit * factor(sender.is_personal),
+        Some(sender) if evidence.is_from_known_sender() => {
+            opinion.points_for_known_sender * factor(sender.is_personal)
+        }
+        _ => 0.0,
+    };
+    let is_personal = evidence.likeness.is_some_and(|likeness| likeness.is_personal);
     Points {
-        blacklist: hit(evidence.is_blacklisted()) + known_sender,
-        similarity: hit(evidence.is_match()),
+        blacklist: of_sender,
+        similarity: if evidence.is_match() { opinion.points_for_hit * factor(is_personal) } else { 0.0 },
         learner: REQUIRED + POINTS_PER_MARGIN * (opinion.margin - opinion.cutoff),
         ..Points::default()
     }

@@ -40,6 +40,7 @@ pub struct Cutoff {
     /// Added for HTML mail while little HTML ham is known.
     for_html: f32,
     for_hit: f32,
+    smaller_class: u32,
     unlike: Option<Unlike>,
 }
 
@@ -76,6 +77,7 @@ impl Cutoff {
             // With little ham the other allowances already cover unseen kinds.
             for_html: NO_HTML_HAM * 2.0 / (2.0 + html_ham) * ham / (ham + 500.0),
             for_hit: HIT + (1.0 - ham / HAM_TO_OVERRULE).max(0.0),
+            smaller_class: ham.min(spam) as u32,
             unlike: Some(survey.unlikeness())
                 .filter(|&degree| degree > 0.0)
                 .map(|degree| Unlike::new(examples, degree, hard_spam)),
@@ -90,6 +92,7 @@ impl Cutoff {
             cutoff: (self.base + self.caution + for_html + surcharge).into(),
             points_for_hit: POINTS_PER_MARGIN * f64::from(self.for_hit + self.caution),
             points_for_known_sender: POINTS_PER_MARGIN * KNOWN_SENDER,
+            examples: self.smaller_class,
         }
     }
 }

@@ -45,6 +45,25 @@ pub struct Opinion {
     pub points_for_hit: f64,
     /// What a sender of ham and of no spam adds.
     pub points_for_known_sender: f64,
+    /// The examples of its smaller class.
+    pub examples: u32,
+}
+
+impl Opinion {
+    /// A user's opinion blended with the site's. The user's counts half once it rests on this many examples.
+    pub fn over(self, site: Self) -> Self {
+        const EQUAL_AT: u32 = 200;
+        let share = f64::from(self.examples)
+            / (f64::from(self.examples) + f64::from(site.examples.clamp(1, EQUAL_AT)));
+        let blend = |part: fn(&Self) -> f64| share * part(&self) + (1.0 - share) * part(&site);
+        Self {
+            margin: blend(|one| one.margin),
+            cutoff: blend(|one| one.cutoff),
+            points_for_hit: blend(|one| one.points_for_hit),
+            points_for_known_sender: blend(|one| one.points_for_known_sender),
+            examples: self.examples.saturating_add(site.examples),
+        }
+    }
 }
 
 /// The value below which a share of the values lie.

@@ -3,6 +3,7 @@
 pub mod charset;
 mod container;
 pub mod content;
+pub mod envelope;
 mod folders;
 pub mod header;
 pub mod html;

@@ -2,7 +2,7 @@
 
 use super::Model;
 use crate::error::{ErrorKind, Result};
-use crate::features::parameters::Wishes;
+use crate::features::parameters::ModelOptions;
 use crate::parallel::lock;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
@@ -35,14 +35,24 @@ impl Live {
 
     /// The same, after migrating a model of an earlier format.
     pub fn find_for_writing(&self) -> Result<Option<Arc<Model>>> {
-        if self.find()?.is_some_and(|model| model.is_outdated()) {
-            Model::open(&self.path)?.upgraded()?;
-        }
-        self.find()
+        self.find()?.map(|_| self.for_writing(None)).transpose()
     }
 
-    pub fn current_or_new(&self, wishes: &Wishes) -> Result<Arc<Model>> {
-        self.current_or(|path| Model::open_or_create(path, wishes))
+    /// The model in the present format. With `options`, a missing one is made, and one that differs is refused.
+    pub fn for_writing(&self, options: Option<&ModelOptions>) -> Result<Arc<Model>> {
+        let mut model = options.map_or_else(|| self.current(), |options| self.current_or_new(options))?;
+        options
+            .map_or(Ok(()), |options| options.check(model.parameters()))
+            .map_err(|error| error.at(&self.path))?;
+        if model.is_outdated() {
+            Model::open(&self.path)?.upgraded()?;
+            model = self.current()?;
+        }
+        Ok(model)
+    }
+
+    pub fn current_or_new(&self, options: &ModelOptions) -> Result<Arc<Model>> {
+        self.current_or(|path| Model::open_or_create(path, options))
     }
 
     fn current_or(&self, open: impl FnOnce(&Path) -> Result<Model>) -> Result<Arc<Model>> {

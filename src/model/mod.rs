@@ -26,7 +26,7 @@ pub mod view;
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::features::packed::PackedExample;
-use crate::features::parameters::{Parameters, Preset, Wishes};
+use crate::features::parameters::{ModelOptions, Parameters};
 use crate::features::reading::Reading;
 use crate::features::sample::Sampler;
 use crate::features::v1;
@@ -65,12 +65,12 @@ impl Model {
         })
     }
 
-    pub fn open_or_create(path: &Path, wishes: &Wishes) -> Result<Self> {
+    pub fn open_or_create(path: &Path, options: &ModelOptions) -> Result<Self> {
         let model = match Self::find(path)? {
             Some(model) => model,
-            None => Self::create(path, &wishes.parameters())?,
+            None => Self::create(path, &options.parameters())?,
         };
-        wishes.check(&model.sampler.parameters).map_err(|error| error.at(path))?;
+        options.check(&model.sampler.parameters).map_err(|error| error.at(path))?;
         Ok(model)
     }
 
@@ -116,7 +116,7 @@ impl Model {
     /// The edit that learns a message, with all that this model keeps of it.
     pub fn learning(&self, reading: &Reading, label: &Label) -> Edit {
         let mut sample = self.sampler.sample(reading, label);
-        let has_learner = self.parameters().preset == Preset::Default;
+        let has_learner = self.sampler.method.has_learner;
         // A model that cannot be read will say so when the edit is applied.
         if has_learner && self.read(|view| Ok(v1_learner::is_kept(&view.state))).unwrap_or(true) {
             sample.v1_features = v1::signals::features(reading);

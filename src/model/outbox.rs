@@ -1,6 +1,7 @@
 //! A shared model's place in the stream of changes, and the changes that it has yet to get back from it.
 //!
-//! A shared model never applies its own lessons directly. That way all hosts apply one sequence.
+//! A shared model does not apply its own lessons directly. That way all hosts apply one sequence. While the
+//! stream is out of reach it runs ahead of it instead, and afterwards starts again from a snapshot.
 
 use super::change::{Change, Edit, Outcome};
 use super::examples::SampleState;
@@ -14,6 +15,8 @@ use crate::store::tables::{Reader, Table, Writer};
 use bincode::{Decode, Encode};
 
 pub const POSITION_KEY: &[u8] = b"position";
+/// Holds the name of the last parcel that was applied without the stream.
+pub const AHEAD_KEY: &[u8] = b"ahead";
 /// Changes travel in parcels of about this many bytes at most.
 pub const PARCEL_SIZE: usize = 512 << 10;
 /// In a longer run of changes, those that seem to change nothing are not sent.

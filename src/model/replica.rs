@@ -3,7 +3,7 @@
 use super::change::{Change, Edit};
 use super::examples::{self, Held};
 use super::lists::Listed;
-use super::outbox::{self, PARCEL_SIZE, POSITION_KEY, Position};
+use super::outbox::{self, AHEAD_KEY, PARCEL_SIZE, POSITION_KEY, Position};
 use super::state::{ClassId, Known, Record};
 use super::view::View;
 use super::{Model, editor, migration};
@@ -14,7 +14,7 @@ use crate::features::sample::Sample;
 use crate::features::v1::cells::Features;
 use crate::sketch::minhash::Signature;
 use crate::store::folder::Folder;
-use crate::store::tables::{Row, Table};
+use crate::store::tables::{Row, Table, Writer};
 use crate::store::{archive, codec};
 use std::io::{Read, Write};
 use std::path::Path;
@@ -75,6 +75,40 @@ impl Model {
         })
     }
 
+    /// Whether it has applied changes that the stream has not put in order.
+    pub fn is_ahead(&self) -> Result<bool> {
+        self.read(|view| Ok(view.tables.bytes(Table::Meta, AHEAD_KEY)?.is_some()))
+    }
+
+    /// Gives the outbox its effect on this host now. The changes stay in it, to be sent later.
+    pub fn anticipate_outbox(&self) -> Result<()> {
+        let is_done = |view: &View| {
+            Ok(view.tables.last_key(Table::Outbox)? <= view.tables.bytes(Table::Meta, AHEAD_KEY)?)
+        };
+        if self.read(is_done)? { Ok(()) } else { self.write(|writer| self.apply_outbox(writer)) }
+    }
+
+    fn apply_outbox(&self, writer: &mut Writer) -> Result<()> {
+        let applied = writer.reader().bytes(Table::Meta, AHEAD_KEY)?.unwrap_or_default().to_vec();
+        let names = writer.reader().rows(Table::Outbox, b"")?.map(|row| Ok(row?.key.to_vec()));
+        for name in names.collect::<Result<Vec<_>>>()?.into_iter().filter(|name| *name > applied) {
+            let changes: Vec<Change> = writer.reader().get(Table::Outbox, &name)?.unwrap_or_default();
+            editor::apply(writer, self.parameters(), &changes)?;
+            writer.put_bytes(Table::Meta, AHEAD_KEY, &name)?;
+        }
+        Ok(())
+    }
+
+    /// Makes a shared model stand alone, with the lessons from its outbox applied.
+    pub fn stop_sharing(&self) -> Result<()> {
+        self.write(|writer| {
+            writer.delete(Table::Meta, POSITION_KEY)?;
+            self.apply_outbox(writer)?;
+            writer.delete(Table::Meta, AHEAD_KEY)?;
+            writer.clear(Table::Outbox)
+        })
+    }
+
     /// Drops a parcel whose entry the model already holds, by way of a snapshot.
     pub fn discard_parcel(&self, name: &[u8]) -> Result<()> {
         self.write(|writer| writer.delete(Table::Outbox, name).map(drop))
@@ -84,7 +118,8 @@ impl Model {
     pub fn snapshot(&self, out: impl Write) -> Result<Position> {
         let is_common =
             |table, key: &[u8]| table != Table::Outbox && (table, key) != (Table::Meta, POSITION_KEY);
-        self.export_rows(is_common, out)?.ok_or_else(|| Error::invalid("the model is no longer shared"))
+        self.export_rows(is_common, out)?
+            .ok_or_else(|| Error::invalid("the model is no longer in step with the stream"))
     }
 
     /// Replaces the model at `path` with a snapshot, which `catch_up` brings up to date. What only the old

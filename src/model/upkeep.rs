@@ -1,17 +1,16 @@
 //! Work on a model as a whole: export, import, compaction and verification.
 
-use super::change::Change;
 use super::examples::{Held, SampleState};
 use super::index::{Kind, Side};
-use super::outbox::{self, POSITION_KEY};
+use super::outbox::{self, AHEAD_KEY, POSITION_KEY};
 use super::state::{ClassId, Known, Record, Slot, State, V1ExampleKey};
 use super::view::View;
-use super::{Model, editor, fitting, migration, senders, v1_learner};
+use super::{Model, fitting, migration, senders, v1_learner};
 use crate::error::{Error, Result};
 use crate::sketch::minhash::Signature;
+use crate::store::archive;
 use crate::store::folder::Folder;
 use crate::store::tables::Table;
-use crate::store::{archive, codec};
 use std::io::{Read, Write};
 use std::path::Path;
 
@@ -21,7 +20,7 @@ impl Model {
         self.export_rows(|table, key| (table, key) != (Table::Meta, POSITION_KEY), out).map(drop)
     }
 
-    /// Returns the position of the state that it wrote.
+    /// Returns the position of the state that it wrote, if that is a state of the stream.
     pub(super) fn export_rows(
         &self,
         wanted: impl Fn(Table, &[u8]) -> bool,
@@ -32,7 +31,8 @@ impl Model {
             let out =
                 out.take().ok_or_else(|| Error::invalid("the model changed while it was read; try again"))?;
             archive::write(view.tables, &wanted, out)?;
-            outbox::position(view.tables)
+            let is_ahead = view.tables.bytes(Table::Meta, AHEAD_KEY)?.is_some();
+            Ok(outbox::position(view.tables)?.filter(|_| !is_ahead))
         })
     }
 
@@ -52,18 +52,6 @@ impl Model {
             let draft = Self::over(database.clone(), None)?;
             draft.stop_sharing()?;
             draft.verify()
-        })
-    }
-
-    /// Makes a shared model stand alone, with the lessons from its outbox applied.
-    pub fn stop_sharing(&self) -> Result<()> {
-        self.write(|writer| {
-            writer.delete(Table::Meta, POSITION_KEY)?;
-            while let Some(parcel) = outbox::parcels(writer.reader(), 0)?.pop() {
-                editor::apply(writer, self.parameters(), &codec::decode::<Vec<Change>>(&parcel.changes)?)?;
-                writer.delete(Table::Outbox, &parcel.name)?;
-            }
-            Ok(())
         })
     }
 

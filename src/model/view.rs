@@ -6,7 +6,7 @@ use super::senders::{self, History};
 use super::state::{Record, Slot, State};
 use crate::error::Result;
 use crate::features::identity::MessageId;
-use crate::features::parameters::Preset;
+use crate::features::preset::Method;
 use crate::features::sample::{Sampler, sender_key};
 use crate::label::Label;
 use crate::mail::header::Address;
@@ -14,11 +14,6 @@ use crate::sketch::hash::Key;
 use crate::sketch::minhash::Signature;
 use crate::store::tables::Reader;
 use std::cmp::Reverse;
-
-/// Only the newest messages of a band are candidates, and only those that share the most bands are
-/// compared. So a huge campaign costs no more than a small one.
-const NEWEST_IN_A_BAND: usize = 4;
-const MOST_COMPARED: usize = 4;
 
 pub struct View<'t> {
     pub tables: Reader<'t>,
@@ -37,6 +32,10 @@ pub struct Neighbour<'t> {
 impl<'t> View<'t> {
     pub(super) fn new(tables: Reader<'t>, sampler: &'t Sampler, patterns: &'t PatternCache) -> Result<Self> {
         Ok(Self { tables, state: State::load(tables)?, sampler, patterns })
+    }
+
+    pub fn method(&self) -> Method {
+        self.sampler.method
     }
 
     /// The label under which this very message was learned.
@@ -59,17 +58,14 @@ impl<'t> View<'t> {
     /// The candidates on one side of the index of bands, nearest first.
     pub fn neighbours(&self, index: &Index, signature: &Signature, side: Side) -> Result<Vec<Neighbour<'t>>> {
         let parameters = &self.sampler.parameters;
-        let (newest, compared) = match parameters.preset {
-            Preset::Default => (NEWEST_IN_A_BAND, MOST_COMPARED),
-            Preset::Paper => (usize::MAX, usize::MAX),
-        };
-        let mut slots = index.find(parameters.banding.keys(signature, side.space()).map(Key::high), newest);
+        let most = self.method().most_candidates;
+        let mut slots = index.find(parameters.banding.keys(signature, side.space()).map(Key::high), most);
         slots.sort_unstable();
         let mut candidates: Vec<_> =
             slots.chunk_by(Slot::eq).map(|same| Reverse((same.len(), same[0]))).collect();
         candidates.sort_unstable();
         let mut neighbours = Vec::new();
-        for Reverse((_, slot)) in candidates.into_iter().take(compared) {
+        for Reverse((_, slot)) in candidates.into_iter().take(most) {
             let record = Record::read(self.tables, slot)?;
             let similarity = signature.similarity_to_stored(record.signature);
             neighbours.push(Neighbour { record, similarity });

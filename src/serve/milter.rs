@@ -4,9 +4,11 @@
 
 use super::clients::{Peer, Phase};
 use super::service::{Origin, Service};
-use super::stamp;
+use crate::engine::stamp;
+use crate::mail::envelope::{Envelope, ReversePath};
 use crate::mail::header::Address;
 use std::io::{self, BufReader, Read};
+use std::net::IpAddr;
 
 const VERSION: u32 = 6;
 const LONGEST_PACKET: usize = 2 << 20;
@@ -17,14 +19,74 @@ const MOST_RECIPIENTS: usize = 1000;
 // What the filter may do.
 const ADD_HEADERS: u32 = 0x01;
 const CHANGE_HEADERS: u32 = 0x10;
-// What the mail server is asked to leave out: connect, HELO, unknown commands and DATA.
-const SKIPPED_STEPS: u32 = 0x01 | 0x02 | 0x100 | 0x200;
+// What the mail server is asked to leave out: unknown commands and DATA.
+const SKIPPED_STEPS: u32 = 0x100 | 0x200;
 /// Header values come and go with the space after their colon, so that no byte changes.
 const LEADING_SPACE: u32 = 0x10_0000;
 /// The commands that need no reply if the server offers their bit.
-const UNANSWERED: [(u8, u32); 5] =
-    [(b'L', 0x80), (b'M', 0x4000), (b'R', 0x8000), (b'N', 0x4_0000), (b'B', 0x8_0000)];
+const UNANSWERED: [(Command, u32); 7] = [
+    (Command::Header, 0x80),
+    (Command::Connect, 0x1000),
+    (Command::Helo, 0x2000),
+    (Command::Mail, 0x4000),
+    (Command::Recipient, 0x8000),
+    (Command::EndOfHeader, 0x4_0000),
+    (Command::Body, 0x8_0000),
+];
 
+/// What a mail server sends: the `SMFIC_` codes of libmilter's mfdef.h.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Command {
+    Negotiate,
+    Macros,
+    Connect,
+    Helo,
+    Mail,
+    Recipient,
+    Data,
+    Unknown,
+    Header,
+    EndOfHeader,
+    Body,
+    EndOfBody,
+    Abort,
+    /// The SMTP connection has ended, and another will use this one.
+    QuitForNewConnection,
+    Quit,
+}
+
+impl Command {
+    fn of(code: u8) -> Option<Self> {
+        Some(match code {
+            b'O' => Self::Negotiate,
+            b'D' => Self::Macros,
+            b'C' => Self::Connect,
+            b'H' => Self::Helo,
+            b'M' => Self::Mail,
+            b'R' => Self::Recipient,
+            b'T' => Self::Data,
+            b'U' => Self::Unknown,
+            b'L' => Self::Header,
+            b'N' => Self::EndOfHeader,
+            b'B' => Self::Body,
+            b'E' => Self::EndOfBody,
+            b'A' => Self::Abort,
+            b'K' => Self::QuitForNewConnection,
+            b'Q' => Self::Quit,
+            _ => return None,
+        })
+    }
+
+    /// Negotiation and the end of a message have replies of their own. Macros and aborts have none.
+    fn awaits_continue(self) -> bool {
+        !matches!(
+            self,
+            Self::Negotiate | Self::EndOfBody | Self::Macros | Self::Abort | Self::QuitForNewConnection
+        )
+    }
+}
+
+const NEGOTIATED: u8 = b'O';
 const CONTINUE: u8 = b'c';
 const INSERT_HEADER: u8 = b'i';
 const CHANGE_HEADER: u8 = b'm';
@@ -36,6 +98,7 @@ struct Transit {
     bytes: Vec<u8>,
     /// Why it is no longer being collected.
     overflow: Option<&'static str>,
+    sender: Option<ReversePath>,
     recipients: Vec<Address>,
     /// How many incoming fields have each name of `stamp::NAMES`.
     forged: [u32; stamp::NAMES.len()],
@@ -46,13 +109,22 @@ struct Session<'a> {
     service: &'a Service,
     actions: u32,
     options: u32,
+    client: Option<IpAddr>,
+    helo: Option<String>,
     transit: Transit,
     replies: Vec<u8>,
 }
 
 pub fn converse(peer: &mut impl Peer, service: &Service) -> io::Result<()> {
-    let mut session =
-        Session { service, actions: 0, options: 0, transit: Transit::default(), replies: Vec::new() };
+    let mut session = Session {
+        service,
+        actions: 0,
+        options: 0,
+        client: None,
+        helo: None,
+        transit: Transit::default(),
+        replies: Vec::new(),
+    };
     let (mut input, mut packet) = (BufReader::new(peer), Vec::new());
     let invalid = |cause: &str| {
         service.report("milter", cause);
@@ -67,9 +139,9 @@ pub fn converse(peer: &mut impl Peer, service: &Service) -> io::Result<()> {
         }
         packet.resize(length, 0);
         input.read_exact(&mut packet)?;
-        match packet.split_first() {
-            Some((b'Q', _)) => return Ok(()),
-            Some((&command, data)) if session.handle(command, data, *input.get_mut()).is_some() => {}
+        match packet.split_first().and_then(|(&code, data)| Some((Command::of(code)?, data))) {
+            Some((Command::Quit, _)) => return Ok(()),
+            Some((command, data)) if session.handle(command, data, *input.get_mut()).is_some() => {}
             _ => return Err(invalid("a packet is malformed")),
         }
         input.get_mut().write_all(&std::mem::take(&mut session.replies))?;
@@ -81,45 +153,58 @@ fn strings(data: &[u8]) -> impl Iterator<Item = &[u8]> {
     data.split(|&byte| byte == 0)
 }
 
+/// After the client's name come a letter for the family, two bytes for the port, and the address.
+fn client_address(connect: &[u8]) -> Option<IpAddr> {
+    let [b'4' | b'6', _, _, rest @ ..] = &connect[memchr::memchr(0, connect)? + 1..] else { return None };
+    let text = std::str::from_utf8(strings(rest).next()?).ok()?;
+    text.strip_prefix("IPv6:").unwrap_or(text).parse::<IpAddr>().ok().map(|address| address.to_canonical())
+}
+
 impl Session<'_> {
     /// `None` if the packet makes no sense.
-    fn handle(&mut self, command: u8, data: &[u8], peer: &mut impl Peer) -> Option<()> {
+    fn handle(&mut self, command: Command, data: &[u8], peer: &mut impl Peer) -> Option<()> {
         let first = strings(data).next().unwrap_or_default();
         match command {
-            b'O' => self.negotiate(data)?,
-            b'D' => self.note_macros(data.get(1..)?),
-            b'A' | b'K' => self.reset(peer),
-            b'M' => {
+            Command::Negotiate => self.negotiate(data)?,
+            Command::Macros => self.note_macros(data.get(1..)?),
+            Command::Connect => {
+                self.client = client_address(data);
+                self.helo = None;
+            }
+            Command::Helo => {
+                self.helo = Some(String::from_utf8_lossy(&first[..first.len().min(255)]).into_owned())
+            }
+            Command::Abort | Command::QuitForNewConnection => self.reset(peer),
+            Command::Mail => {
                 self.transit =
                     Transit { queue_id: std::mem::take(&mut self.transit.queue_id), ..Transit::default() };
+                self.transit.sender = ReversePath::parse(&String::from_utf8_lossy(first));
                 peer.enter(Phase::Idle);
-                // Delivered mail, which the model learned from, has this field.
+                // Delivered mail has this field, and gets the same verdict with it.
                 self.collect(&[b"Return-Path: ", first, b"\r\n"], peer);
             }
-            b'R' if self.transit.recipients.len() < MOST_RECIPIENTS => {
+            Command::Recipient if self.transit.recipients.len() < MOST_RECIPIENTS => {
                 self.transit.recipients.extend(Address::parse(&String::from_utf8_lossy(first)));
             }
-            b'L' => {
+            Command::Header => {
                 if let Some(place) = stamp::place_of(first) {
                     self.transit.forged[place] = self.transit.forged[place].saturating_add(1);
                 }
                 let gap: &[u8] = if self.options & LEADING_SPACE == 0 { b": " } else { b":" };
                 self.collect(&[first, gap, strings(data).nth(1)?, b"\r\n"], peer);
             }
-            b'N' => self.collect(&[b"\r\n"], peer),
-            b'B' => self.collect(&[data], peer),
-            b'E' => {
+            Command::EndOfHeader => self.collect(&[b"\r\n"], peer),
+            Command::Body => self.collect(&[data], peer),
+            Command::EndOfBody => {
                 self.collect(&[data], peer);
                 peer.enter(Phase::Working);
                 self.finish();
                 self.reset(peer);
             }
-            b'C' | b'H' | b'R' | b'T' | b'U' => {}
-            _ => return None,
+            Command::Recipient | Command::Data | Command::Unknown | Command::Quit => {}
         }
         let is_waived = UNANSWERED.iter().any(|&(quiet, bit)| quiet == command && self.options & bit != 0);
-        // Negotiation and the end of a message have their own replies. Macros and aborts have none.
-        if !is_waived && !matches!(command, b'O' | b'E' | b'D' | b'A' | b'K') {
+        if !is_waived && command.awaits_continue() {
             self.reply(CONTINUE, &[]);
         }
         Some(())
@@ -130,7 +215,7 @@ impl Session<'_> {
         let wanted = UNANSWERED.iter().fold(SKIPPED_STEPS | LEADING_SPACE, |wanted, (_, bit)| wanted | bit);
         (self.actions, self.options) = (actions & (ADD_HEADERS | CHANGE_HEADERS), options & wanted);
         let agreed = [version.min(VERSION), self.actions, self.options].map(u32::to_be_bytes);
-        self.reply(b'O', &[agreed.as_flattened()]);
+        self.reply(NEGOTIATED, &[agreed.as_flattened()]);
         (version >= 2).then_some(())
     }
 
@@ -155,7 +240,7 @@ impl Session<'_> {
         if transit.overflow.is_some() {
             return;
         }
-        if transit.bytes.len() + length > self.service.max_size {
+        if transit.bytes.len() + length > self.service.max_size() {
             (transit.overflow, transit.bytes) = (Some("the message is past the size limit"), Vec::new());
         } else if !peer.reserve(length) {
             (transit.overflow, transit.bytes) = (Some("the daemon has no memory to spare"), Vec::new());
@@ -165,11 +250,14 @@ impl Session<'_> {
     }
 
     fn finish(&mut self) {
-        let Transit { bytes, overflow, recipients, forged, queue_id } = std::mem::take(&mut self.transit);
-        let origin = Origin { request: format_args!("milter id={queue_id}"), user: None };
+        let Transit { bytes, overflow, sender, recipients, forged, queue_id } =
+            std::mem::take(&mut self.transit);
+        let envelope = Envelope { client: self.client, helo: self.helo.clone(), sender, recipients };
+        let user = self.service.engine.sole_recipient(&envelope);
+        let origin = Origin { request: format_args!("milter id={queue_id}"), user: user.as_ref() };
         overflow.inspect(|cause| self.service.report(&origin, cause));
         let verdict =
-            overflow.is_none().then(|| self.service.classify(&origin, &bytes, &recipients).ok()).flatten();
+            overflow.is_none().then(|| self.service.classify(&origin, &bytes, &envelope).ok()).flatten();
         let limit = self.service.reject_above;
         if verdict.as_ref().zip(limit).is_some_and(|(verdict, limit)| verdict.score() > limit) {
             return self.reply(REPLY_CODE, &[b"550 5.7.1 The message was refused as spam\0"]);

@@ -6,7 +6,6 @@ pub mod milter;
 pub mod service;
 pub mod socket;
 pub mod spamd;
-pub mod stamp;
 
 use crate::error::{Error, Result};
 use crate::log;
@@ -94,11 +93,7 @@ impl Daemon {
 
     fn converse(&self, protocol: Protocol, mut client: Client) {
         let service = &self.service;
-        let page = || {
-            service
-                .metrics
-                .page(self.clients.count(), service.sharing.as_ref().map(|s| s.status(&service.site)))
-        };
+        let page = || service.metrics.page(self.clients.count(), service.engine.sharing_status());
         // A client that leaves early has only itself to harm.
         let _ = match protocol {
             Protocol::Spamd => spamd::converse(&mut client, service),

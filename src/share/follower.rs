@@ -45,23 +45,20 @@ pub struct Handle {
 }
 
 impl Handle {
-    pub fn start(remote: Remote, site: PathBuf, user_models: Option<PathBuf>) -> Result<Self> {
+    pub fn start(remote: Remote, site: Arc<Live>, user_models: Option<PathBuf>, is_up: bool) -> Result<Self> {
         let (wake, woken) = mpsc::channel();
-        let record =
-            Arc::new(Mutex::new(Record { is_up: false, lag: 0, damaged: 0, current_at: Instant::now() }));
-        let (link, activity, swept, complaints, upload, due) = Default::default();
-        let site = Live::new(site);
+        let record = Arc::new(Mutex::new(Record { is_up, lag: 0, damaged: 0, current_at: Instant::now() }));
         let follower = Follower {
             remote,
             site,
             user_models,
             record: record.clone(),
-            link,
-            activity,
-            due,
-            swept,
-            complaints,
-            upload,
+            link: None,
+            activity: HashMap::new(),
+            due: HashSet::new(),
+            swept: None,
+            complaints: HashMap::new(),
+            upload: None,
         };
         std::thread::Builder::new()
             .spawn(move || follower.run(&woken))
@@ -74,6 +71,11 @@ impl Handle {
         let _ = self.wake.send(user.cloned().map_or(Owner::Site, Owner::User));
     }
 
+    /// Whether the last synchronisation worked.
+    pub fn is_up(&self) -> bool {
+        lock(&self.record).is_up
+    }
+
     pub fn status(&self, site: &Live) -> Status {
         let Record { is_up, lag, damaged, current_at } = *lock(&self.record);
         let outbox = site.current().and_then(|model| model.read(|view| view.tables.count(Table::Outbox)));
@@ -83,7 +85,7 @@ impl Handle {
 
 struct Follower {
     remote: Remote,
-    site: Live,
+    site: Arc<Live>,
     user_models: Option<PathBuf>,
     record: Arc<Mutex<Record>>,
     link: Option<Link>,
@@ -103,10 +105,32 @@ impl Follower {
                 guarded(|| self.round()).unwrap_or_else(|_| Err(Error::invalid("synchronising hit a bug")));
             let is_up = self.note(&Owner::Site, result);
             lock(&self.record).is_up = is_up;
+            if !is_up {
+                self.run_ahead();
+            }
             match woken.recv_timeout(if is_up { POLL } else { RETRY }) {
                 Err(RecvTimeoutError::Disconnected) => return,
                 first => self.due.extend(first.into_iter().chain(woken.try_iter())),
             }
+        }
+    }
+
+    /// Gives waiting lessons their effect on this host.
+    fn run_ahead(&self) {
+        for owner in [&Owner::Site].into_iter().chain(&self.due) {
+            let result = self
+                .live(owner)
+                .find()
+                .and_then(|model| model.map_or(Ok(()), |model| model.anticipate_outbox()));
+            // What is wrong with a model is reported when it is used.
+            drop(result);
+        }
+    }
+
+    fn live(&self, owner: &Owner) -> Arc<Live> {
+        match (owner, &self.user_models) {
+            (Owner::User(user), Some(folder)) => Arc::new(Live::new(user.model_in(folder))),
+            _ => self.site.clone(),
         }
     }
 
@@ -118,7 +142,10 @@ impl Follower {
             return true;
         };
         if self.complaints.insert(owner.clone(), error.to_string()) != Some(error.to_string()) {
-            log::warn(format_args!("{error}; still classifying, and lessons wait ({})", owner.name()));
+            log::warn(format_args!(
+                "{error}; still classifying, and lessons hold on this host alone ({})",
+                owner.name()
+            ));
         }
         false
     }
@@ -162,11 +189,8 @@ impl Follower {
     }
 
     fn sync(&mut self, link: &mut Link, owner: &Owner) -> Result<()> {
-        let own = match (owner, &self.user_models) {
-            (Owner::User(user), Some(folder)) => Some(Live::new(user.model_in(folder))),
-            _ => None,
-        };
-        let (live, mut sync) = (own.as_ref().unwrap_or(&self.site), Sync::new(link, owner));
+        let live = &self.live(owner);
+        let mut sync = Sync::new(link, owner);
         let result = sync.run(live);
         let mut record = lock(&self.record);
         record.damaged += sync.progress.damaged;

@@ -48,7 +48,9 @@ impl<'a> Sync<'a> {
                 (None, None) => return Ok(()),
                 (None, Some(model)) => self.seed(&model, Mode::Seed)?,
                 (Some(head), Some(model))
-                    if position.is_some() && self.catch_up(&model, &head, position.clone())? =>
+                    if position.is_some()
+                        && !model.is_ahead()?
+                        && self.catch_up(&model, &head, position.clone())? =>
                 {
                     self.progress.is_snapshot_due = snapshot::is_due(&head, self.link.remote.snapshot_every);
                     if !self.send(&model)? {
@@ -81,6 +83,10 @@ impl<'a> Sync<'a> {
 
     fn seed(&mut self, model: &Model, mode: Mode) -> Result<()> {
         let (owner, was_shared) = (self.owner.name(), model.position()?.is_some());
+        if model.is_ahead()? {
+            // Its state is no state of the old history, so it starts a new one.
+            model.stop_sharing()?;
+        }
         // From here on lessons go to the outbox, so none can fall between the snapshot and the stream.
         model.start_sharing(&Position {
             owner: owner.clone(),
@@ -190,6 +196,7 @@ impl<'a> Sync<'a> {
                 Error::invalid(format!("the shared model was made with {what}; {advice}")).at(live.path())
             );
         }
+        let was_ahead = old.map(Model::is_ahead).transpose()? == Some(true);
         let download = Download::new(self.link.remote.connect()?, head);
         let mut is_whole = false;
         let restored = Model::restore(live.path(), download, &head.snapshot, |draft| {
@@ -210,6 +217,7 @@ impl<'a> Sync<'a> {
         };
         let cause = match position {
             None => "joined the shared model",
+            Some(_) if was_ahead => "took lessons while Redis was out of reach",
             Some(position) if position.number < head.trimmed => "fell behind the trimmed stream",
             Some(_) => "Redis has lost or replaced entries of the stream",
         };

@@ -1,4 +1,4 @@
-//! The one place that calls bincode.
+//! The one place that encodes and decodes. Stored types only derive bincode's traits.
 
 use crate::error::{Error, Result};
 use bincode::config::{Config, standard};

@@ -13,3 +13,4 @@ mod stages;
 #[path = "../support/mod.rs"]
 mod support;
 mod tools;
+mod users;

@@ -6,11 +6,11 @@ use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::RngSeed;
 use spamlsh::Label;
+use spamlsh::internals::engine::stamp::Unstamped;
+use spamlsh::internals::engine::training::Lesson;
 use spamlsh::internals::features::{example::Example, identity::MessageId, packed::PackedExample};
-use spamlsh::internals::features::{parameters::Wishes, reading::Reading, sample::Sampler};
-use spamlsh::internals::filter::training::Lesson;
+use spamlsh::internals::features::{parameters::ModelOptions, reading::Reading, sample::Sampler};
 use spamlsh::internals::model::{Model, index::Kind, index::Side};
-use spamlsh::internals::serve::stamp::Unstamped;
 
 fn seeded(cases: u32) -> ProptestConfig {
     ProptestConfig {
@@ -72,7 +72,7 @@ proptest! {
         let kind = if is_html { "html" } else { "plain" };
         let part = format!("Content-Type: text/{kind}\nContent-Transfer-Encoding: {name}\n\n{body}");
         let message = (0..depth).fold(part, |part, n| format!("Content-Type: multipart/mixed; boundary=b{n}\n\n--b{n}\n{part}\n--b{n}--\n"));
-        let sampler = Sampler::new(Wishes::default().parameters());
+        let sampler = Sampler::new(ModelOptions::default().parameters());
         let signature = |raw: String| Reading::with(raw.as_bytes(), |reading| sampler.signature(&sampler.shingles(reading)).unwrap());
         prop_assert_eq!(signature(message.replace('\n', if is_crlf { "\r\n" } else { "\n" })), signature(mail(&plain)));
     }
@@ -95,7 +95,7 @@ proptest! {
 
     #[test]
     fn a_model_holds_the_last_lesson_of_each_message(lessons in prop::collection::vec((0..25u32, 0..4usize), 1..120)) {
-        let model = Model::scratch(&Wishes::default().parameters()).unwrap();
+        let model = Model::scratch(&ModelOptions::default().parameters()).unwrap();
         let kinds = [Lesson::Learn(Label::Spam), Lesson::Learn(Label::Spam), Lesson::Learn(Label::Ham), Lesson::Forget];
         for &(n, kind) in &lessons {
             kinds[kind].teach(&model, numbered("any", n).as_bytes()).unwrap();

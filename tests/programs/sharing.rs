@@ -265,3 +265,31 @@ fn a_three_node_cluster_works_through_any_node() {
     hosts[0].train("spam", &mail(SCAM));
     converge(&hosts.each_ref(), 10);
 }
+
+#[test]
+#[ignore = "needs redis-server"]
+fn changes_hold_on_their_own_host_while_redis_is_down_and_hosts_end_up_alike() {
+    let mut redis = Redis::start("");
+    let [one, other] = [(); 2].map(|()| redis.host(""));
+    one.train("spam", &mail(SCAM));
+    other.train("spam", &numbered("offer", 1));
+    redis.cli("SAVE");
+    let daemon = Daemon::start(&other, "--allow-tell");
+    redis.server = None;
+    one.train("spam", &mail(MEMO));
+    one.run("block pest.example").ok();
+    assert_eq!(
+        [one.ruling(mail(MEMO)), one.ruling(mail_from("a@pest.example", "Hello"))],
+        ["spam similarity", "spam blacklist"]
+    );
+    daemon.tell("", "spam", &numbered("offer", 2));
+    eventually("the daemon knows its own lesson", || daemon.flags(&mail(&text("offer", 2))));
+    other.shell("cp -r model copy && mv model old && mv copy model").ok();
+    assert!(daemon.flags(&mail(SCAM)), "the restored folder is not used");
+    redis.restart();
+    eventually("the host catches up", || one.run("sync").code == 0 && one.count("spam") == 4);
+    converge(&[&one, &other], 4);
+
+    one.run("export backup").ok();
+    one.run("import --force backup").fails_with("sync --leave");
+}

@@ -35,5 +35,6 @@ pub fn opinion(weights: weights::Weights, reading: &Reading, ham_examples: u32) 
         cutoff: (f64::from(weights.hard_outsider) + CLEARANCE).clamp(CUTOFF.0, CUTOFF.1) + caution,
         points_for_hit: 2.0 + super::POINTS_PER_MARGIN * caution,
         points_for_known_sender: 0.0,
+        examples: ham_examples,
     }
 }

@@ -4,13 +4,13 @@ mod request;
 
 use super::clients::{Peer, Phase};
 use super::service::{Origin, Service};
-use super::stamp::{self, Unstamped};
+use crate::engine::stamp::{self, Unstamped};
+use crate::engine::training::Lesson;
 use crate::error::{Error, ErrorKind};
 use crate::filter::REQUIRED;
 use crate::filter::explain::Explanation;
-use crate::filter::training::Lesson;
 use crate::filter::verdict::Verdict;
-use crate::mail::header::Address;
+use crate::mail::envelope::Envelope;
 use crate::model::users::User;
 use request::{Code, Refusal, Request, Verb};
 use std::io::{self, BufWriter, Write};
@@ -18,7 +18,7 @@ use std::io::{self, BufWriter, Write};
 const OK: &str = "SPAMD/1.1 0 EX_OK\r\n";
 
 pub fn converse(peer: &mut impl Peer, service: &Service) -> io::Result<()> {
-    let request = Request::read(peer, service.max_size)
+    let request = Request::read(peer, service.max_size())
         .inspect_err(|refusal| service.report("spamd request", refusal.1));
     let answered =
         request.and_then(|request| request.map_or(Ok(Ok(())), |request| answer(peer, service, request)));
@@ -46,9 +46,8 @@ fn answer(peer: &mut impl Peer, service: &Service, request: Request) -> Result<i
         Verb::Ping => "SPAMD/1.5 0 PONG\r\n".into(),
         Verb::Tell => tell(service, &origin, &request)?,
         _ => {
-            let recipient = request.user.as_deref().and_then(Address::parse);
             let verdict =
-                service.classify(&origin, &request.message, recipient.as_slice()).map_err(unavailable)?;
+                service.classify(&origin, &request.message, &Envelope::default()).map_err(unavailable)?;
             peer.enter(Phase::Talking);
             return Ok(send_verdict(peer, request, &verdict));
         }
@@ -60,7 +59,10 @@ fn answer(peer: &mut impl Peer, service: &Service, request: Request) -> Result<i
 fn tell(service: &Service, origin: &Origin, request: &Request) -> Result<String, Refusal> {
     let lesson = if !service.allow_tell {
         Err(Refusal(Code::Unavailable, "TELL is not allowed; start the daemon with --allow-tell"))
-    } else if service.user_models.is_some() && request.user.is_some() && origin.user.is_none() {
+    } else if service.engine.settings().user_models.is_some()
+        && request.user.is_some()
+        && origin.user.is_none()
+    {
         Err(Refusal(Code::NoUser, "the user name cannot have a model"))
     } else {
         request.lesson()

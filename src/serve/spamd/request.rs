@@ -1,6 +1,6 @@
 //! Reads one spamd request.
 
-use crate::filter::training::Lesson;
+use crate::engine::training::Lesson;
 use crate::label::Label;
 use crate::serve::clients::{Peer, Phase};
 use std::io::{self, BufRead, BufReader, Read};

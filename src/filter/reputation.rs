@@ -1,8 +1,7 @@
 //! The first stage: what the lists and the blacklist say of a sender.
 
-use super::Policy;
+use super::{Layers, Policy};
 use crate::error::Result;
-use crate::features::parameters::Preset;
 use crate::mail::header::Address;
 use crate::model::lists::{Cover, Listing};
 use crate::model::senders::History;
@@ -23,28 +22,53 @@ pub enum Blacklisting {
 }
 
 #[derive(Clone, Debug)]
-pub struct Standing {
+pub struct Reputation {
     pub address: Address,
     pub history: History,
     pub blacklisting: Blacklisting,
     pub cover: Option<Cover>,
+    /// The history is that of a user's model on top of the site's.
+    pub is_personal: bool,
 }
 
-impl Standing {
-    pub fn of(view: &View, address: &Address, policy: &Policy) -> Result<Self> {
-        let (history, cover) = (view.history(address)?, view.cover(address)?);
+impl Reputation {
+    /// The user's own entry comes before the site's, and so does a history that says anything.
+    pub fn of(layers: Layers, address: &Address, policy: &Policy) -> Result<Self> {
+        let top = Self::in_one(layers.top, address, policy)?;
+        let Some(site) = layers.below else { return Ok(top) };
+        let site = Self::in_one(site, address, policy)?;
+        let cover = top.cover.clone().or(site.cover.clone());
+        if top.history.ham > 0 || top.blacklisting == Blacklisting::Blacklisted {
+            return Ok(Self { cover, is_personal: true, ..top });
+        }
+        let history = History {
+            spam: site.history.spam.saturating_add(top.history.spam),
+            last_spam: site.history.last_spam.max(top.history.last_spam),
+            ham: site.history.ham,
+        };
+        Ok(Self { cover, history, ..site })
+    }
+
+    fn in_one(view: &View, address: &Address, policy: &Policy) -> Result<Self> {
+        let history = view.history(address)?;
         let has_expired = || {
             let oldest = Time::now().days_earlier(policy.blacklist_days).day();
             policy.blacklist_days > 0 && history.last_spam < Some(oldest)
         };
         let blacklisting = match () {
             () if history.spam < STRIKES => Blacklisting::Clear,
-            () if view.sampler.parameters.preset == Preset::Paper => Blacklisting::Blacklisted,
+            () if !view.method().has_guards => Blacklisting::Blacklisted,
             () if history.ham > 0 => Blacklisting::SparedByHam,
             () if has_expired() => Blacklisting::Expired,
             () => Blacklisting::Blacklisted,
         };
-        Ok(Self { address: address.clone(), history, blacklisting, cover })
+        Ok(Self {
+            address: address.clone(),
+            history,
+            blacklisting,
+            cover: view.cover(address)?,
+            is_personal: false,
+        })
     }
 
     pub fn has_sent_only_ham(&self) -> bool {

@@ -1,0 +1,96 @@
+//! The models that judge one user's mail: the user's own on top of the site's.
+
+use super::Engine;
+use crate::error::Result;
+use crate::features::parameters::Parameters;
+use crate::features::reading::Reading;
+use crate::filter::explain::Explanation;
+use crate::filter::reputation::Reputation;
+use crate::filter::verdict::Verdict;
+use crate::filter::{Layers, Policy};
+use crate::log;
+use crate::mail::envelope::Envelope;
+use crate::mail::header::Address;
+use crate::model::Model;
+use crate::model::users::User;
+use std::borrow::Cow;
+use std::sync::Arc;
+
+/// Holds its models open, so it suits a run over many messages.
+pub struct Judges {
+    /// The user's model, or else the site's.
+    top: Arc<Model>,
+    /// The site's, under a user's.
+    below: Option<Arc<Model>>,
+    /// A user who is named by an address is a recipient.
+    reader: Option<Address>,
+    policy: Policy,
+}
+
+impl Engine {
+    /// If one of two models cannot be used, the other judges alone, with a warning.
+    pub fn judges(&self, user: Option<&User>) -> Result<Judges> {
+        let site = &self.models.site;
+        let own = self.models.own(user).and_then(|live| live.find().inspect_err(warn_of_own).ok().flatten());
+        let (top, below) = match own {
+            Some(own) => (own, site.find().inspect_err(warn_of_site).ok().flatten()),
+            None => (site.current()?, None),
+        };
+        let reader = user.and_then(|user| Address::parse(&user.to_string()));
+        Ok(Judges { top, below, reader, policy: self.settings.policy })
+    }
+}
+
+fn warn_of_own(error: &crate::Error) {
+    log::warn(format_args!("{error}; the site's model judges this user's mail meanwhile"));
+}
+
+fn warn_of_site(error: &crate::Error) {
+    log::warn(format_args!("{error}; the user's model judges alone meanwhile"));
+}
+
+impl Judges {
+    pub fn parameters(&self) -> &Parameters {
+        self.top.parameters()
+    }
+
+    pub fn classify(&self, raw: &[u8], envelope: &Envelope) -> Result<Verdict> {
+        self.judge(raw, envelope, |_, _, verdict| Ok(verdict))
+    }
+
+    pub fn explain(&self, raw: &[u8], envelope: &Envelope) -> Result<(Verdict, Explanation)> {
+        self.judge(raw, envelope, |layers, reading, verdict| {
+            Explanation::new(layers, reading, &verdict).map(|explanation| (verdict, explanation))
+        })
+    }
+
+    pub fn reputation(&self, sender: &Address) -> Result<Reputation> {
+        self.ask(|layers| Reputation::of(layers, sender, &self.policy))
+    }
+
+    fn judge<T>(
+        &self,
+        raw: &[u8],
+        envelope: &Envelope,
+        finish: impl Fn(Layers, &Reading, Verdict) -> Result<T>,
+    ) -> Result<T> {
+        let mut envelope = Cow::Borrowed(envelope);
+        if let Some(reader) = &self.reader {
+            envelope.to_mut().recipients.push(reader.clone());
+        }
+        Reading::with(raw, |reading| {
+            self.ask(|layers| finish(layers, reading, self.policy.judge(layers, reading, &envelope)?))
+        })
+    }
+
+    fn ask<T>(&self, question: impl Fn(Layers) -> Result<T>) -> Result<T> {
+        let alone = |model: &Model| model.read(|view| question(Layers::of(view)));
+        let Some(site) = &self.below else { return alone(&self.top) };
+        let both = self.top.read(|top| site.read(|site| question(Layers { top, below: Some(site) })));
+        // Damage may show only now, in either model.
+        both.or_else(|error| {
+            let by_site = alone(site).inspect(|_| warn_of_own(&error));
+            by_site.or_else(|error| alone(&self.top).inspect(|_| warn_of_site(&error)))
+        })
+    }
+}

@@ -1,0 +1,88 @@
+//! The one step under every front end: classify a message for a user, or teach a lesson for a user.
+//!
+//! Start at `Engine::classify` and `Engine::teach`. `models` finds the site's model and a user's, `judges` asks
+//! them together, `sharing` keeps them in step with Redis, and `stamp` puts a verdict into a header. A front
+//! end never picks a model or talks to Redis.
+
+pub mod judges;
+pub mod library;
+mod models;
+pub mod sharing;
+pub mod stamp;
+pub mod training;
+
+use crate::error::{Error, Result};
+use crate::features::parameters::ModelOptions;
+use crate::filter::Policy;
+use crate::filter::verdict::Verdict;
+use crate::mail::envelope::Envelope;
+use crate::mail::limits::MAX_SIZE;
+use crate::mail::source::guarded;
+use crate::model::users::User;
+use crate::share::follower::Handle;
+use models::Models;
+use sharing::{Changed, Redis};
+use std::path::PathBuf;
+use std::sync::Arc;
+use training::Lesson;
+
+#[derive(Clone)]
+pub struct Settings {
+    pub site_model: PathBuf,
+    /// A folder with a model for each user. Without it, every user is the site.
+    pub user_models: Option<PathBuf>,
+    pub policy: Policy,
+    pub max_size: usize,
+    pub redis: Option<Redis>,
+}
+
+impl Settings {
+    /// The defaults, over one model.
+    pub fn for_model(site_model: PathBuf) -> Self {
+        Self { site_model, user_models: None, policy: Policy::default(), max_size: MAX_SIZE, redis: None }
+    }
+}
+
+pub struct Engine {
+    settings: Settings,
+    models: Models,
+    /// A program that stays follows Redis in the background. Any other synchronises around each change.
+    follower: Option<Arc<Handle>>,
+}
+
+impl Engine {
+    pub fn new(settings: Settings) -> Self {
+        Self { models: Models::new(&settings), settings, follower: None }
+    }
+
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    /// With no user, the site's model judges alone.
+    pub fn classify(&self, raw: &[u8], envelope: &Envelope, user: Option<&User>) -> Result<Verdict> {
+        self.within_limits(raw, || self.judges(user)?.classify(raw, envelope))
+    }
+
+    /// Teaches the user's model, or else the site's, and makes it if need be. The value says whether anything
+    /// changed.
+    pub fn teach(&self, lesson: &Lesson, raw: &[u8], user: Option<&User>) -> Result<Changed<bool>> {
+        self.within_limits(raw, || {
+            if *lesson == Lesson::Forget
+                && self.settings.redis.is_none()
+                && self.models.of(user).find()?.is_none()
+            {
+                return Ok(Changed { value: false, delay: None });
+            }
+            self.change(user, Some(&ModelOptions::default()), |model| lesson.teach(model, raw))
+        })
+    }
+
+    fn within_limits<T>(&self, raw: &[u8], work: impl FnOnce() -> Result<T>) -> Result<T> {
+        let limit = self.settings.max_size;
+        if raw.len() > limit {
+            return Err(Error::invalid(format!("the message is past the size limit of {limit} bytes")));
+        }
+        guarded(work).map_err(|skip| Error::invalid(format!("the message {skip}")))?
+    }
+}

@@ -1,0 +1,60 @@
+//! A user's model on top of the site's.
+
+use crate::support::Home;
+use crate::support::mail::{MEMO, SCAM, mail, mail_from, mailbox, numbered, text};
+
+const ANA: &str = "--user-models users --user ana";
+
+fn site() -> Home {
+    let home = Home::new();
+    home.feed("train", mailbox("offer", 0..150)).ok();
+    home.feed("train --ham", mailbox("work", 0..150)).ok();
+    home
+}
+
+/// For the site, and for Ana.
+fn verdicts(home: &Home, message: &str) -> [String; 2] {
+    ["", ANA].map(|flags| home.judge_with(flags, message)["verdict"].as_str().unwrap().to_owned())
+}
+
+#[test]
+fn a_users_lessons_add_to_the_sites() {
+    let home = site();
+    home.feed(&format!("train {ANA}"), mail(SCAM)).ok();
+    assert_eq!(verdicts(&home, &numbered("offer", 900)), ["spam", "spam"]);
+    assert_eq!(verdicts(&home, &mail(SCAM)), ["ham", "spam"]);
+    home.feed(&format!("train --ham {ANA}"), mail_from("shop@mall.example", &text("offer", 7))).ok();
+    assert_eq!(verdicts(&home, &mail_from("shop@mall.example", &text("offer", 7))), ["spam", "ham"]);
+    assert_eq!(verdicts(&home, &numbered("offer", 900)), ["spam", "spam"]);
+}
+
+#[test]
+fn a_users_own_learner_leaves_the_sites_protection() {
+    let home = site();
+    home.feed(&format!("train {ANA}"), mailbox("pills", 0..20)).ok();
+    home.feed(&format!("train --ham {ANA}"), mailbox("club", 0..20)).ok();
+    assert_eq!(verdicts(&home, &numbered("offer", 900)), ["spam", "spam"]);
+    assert_eq!(verdicts(&home, &numbered("work", 900)), ["ham", "ham"]);
+}
+
+#[test]
+fn a_users_entries_come_before_the_sites() {
+    let home = Home::knowing(SCAM);
+    home.run("block pest.example").ok();
+    home.run(&format!("allow aunt@pest.example {ANA}")).ok();
+    assert_eq!(verdicts(&home, &mail_from("other@pest.example", MEMO)), ["spam", "spam"]);
+    assert_eq!(verdicts(&home, &mail_from("aunt@pest.example", MEMO)), ["spam", "ham"]);
+    assert!(home.run(&format!("sender other@pest.example {ANA}")).out.contains("on the block list"));
+}
+
+#[test]
+fn either_model_judges_alone_when_the_other_is_damaged() {
+    let home = Home::knowing(SCAM);
+    home.feed(&format!("train {ANA}"), mail(MEMO)).ok();
+    home.shell("cp -r users/ana whole && truncate -s 100 users/ana/*.mdb").ok();
+    let ran = home.feed(&format!("classify {ANA}"), mail(SCAM));
+    assert!(ran.code == 1 && ran.err.contains("the site's model judges"), "{ran:?}");
+    home.shell("rm -r users/ana && mv whole users/ana && truncate -s 100 model/*.mdb").ok();
+    let ran = home.feed(&format!("classify {ANA}"), mail(MEMO));
+    assert!(ran.code == 1 && ran.err.contains("the user's model judges alone"), "{ran:?}");
+}
