@@ -3,51 +3,71 @@
 use crate::contrib;
 use crate::support::mail::{MEMO, SCAM, mail};
 use crate::support::{BINARY, Home, files_in, run};
-use std::path::Path;
 
-/// `deliver` gets the lines that tell an agent where the binary, the model and the Maildir are.
-fn sorts_mail(deliver: impl Fn(&Home, &str, &str)) {
+/// Becomes an account that only this mount namespace has, and runs the agent with no arguments.
+const AS_READER: &str = "mount --bind passwd /etc/passwd && mount --bind spool /var/mail && cd reader &&
+    exec env -i HOME=$PWD PATH=/usr/bin:/bin setpriv --reuid 4001 --regid 4001 --clear-groups $0";
+
+/// Installs a recipe unchanged for a new account, whose inbox is the agent's default one.
+fn sorts_mail(agent: &str, recipe: &str, installed_as: &str) {
     let home = Home::knowing(SCAM);
-    home.shell("mkdir -p Maildir/cur Maildir/new Maildir/tmp && cd Maildir && mkdir -p .Junk/cur .Junk/new .Junk/tmp").ok();
-    let (binaries, root) = (Path::new(BINARY).parent().unwrap().display(), home.path(""));
-    let root = root.display();
-    let places = format!(
-        "PATH=\"{binaries}:/usr/bin:/bin\"\nSPAMLSH_MODEL=\"{root}model\"\nMAILDIR=\"{root}Maildir\"\nDEFAULT=\"{root}Maildir/\"\n"
+    let reader = home.path("reader");
+    home.write(
+        "passwd",
+        format!("root:x:0:0::/root:/bin/sh\nreader:x:4001:4001::{}:/bin/sh\n", reader.display()),
     );
-    let (spam, ham, unjudged) = (mail(SCAM), mail(MEMO), mail(SCAM));
-    deliver(&home, &places, &spam);
-    deliver(&home, &places, &format!("X-Spam-Flag: YES\n{ham}"));
-    std::fs::write(home.model_file(), "damaged").unwrap();
-    deliver(&home, &places, &unjudged);
-    let [inbox, junk] = ["Maildir/new", "Maildir/.Junk/new"].map(|folder| {
-        Vec::from_iter(files_in(&home.path(folder)).iter().map(|file| std::fs::read_to_string(file).unwrap()))
-    });
-    assert!(junk.len() == 1 && junk[0].contains(&spam), "{junk:?}");
-    assert!(inbox.iter().any(|text| text.contains(&ham) && text.contains("X-Spam-Status: No")), "{inbox:?}");
-    assert!(inbox.iter().any(|text| text.contains(&unjudged) && !text.contains("X-Spam")), "{inbox:?}");
+    home.write(&format!("reader/{installed_as}"), contrib(recipe, &[]));
+    home.write("spool/reader", "");
+    home.shell(&format!(
+        "install -D {BINARY} reader/.cargo/bin/spamlsh && mkdir -p reader/.local/share &&
+         mv model reader/.local/share/spamlsh && chown -R 4001:4001 reader spool && chmod -R go-w reader &&
+         chmod 600 reader/{installed_as} && chmod 755 ."
+    ))
+    .ok();
+    let deliver = |message: &str| {
+        let input = format!("From a@mail.example Mon Mar  2 10:00:00 2026\n{message}");
+        run(home.program("unshare").args(["--mount", "sh", "-c", AS_READER, agent]), input).ok();
+    };
+    // What has come into the inbox since the last look.
+    let inbox = || {
+        let text = home.read("spool/reader");
+        home.write("spool/reader", "");
+        text
+    };
+
+    let homeless = mail(SCAM);
+    deliver(&homeless);
+    let text = inbox();
+    assert!(text.contains(&homeless) && text.contains("X-Spam-Flag: YES"), "with no Maildir: {text}");
+
+    home.shell("cd reader && install -d -o 4001 -g 4001 Maildir Maildir/cur Maildir/new Maildir/tmp").ok();
+    let spam = mail(SCAM);
+    let ham = mail(MEMO);
+    deliver(&spam);
+    deliver(&format!("X-Spam-Flag: YES\n{ham}"));
+    let text = inbox();
+    assert!(text.contains(&ham) && text.contains("X-Spam-Status: No") && !text.contains(SCAM), "{text}");
+
+    home.shell("for file in reader/.local/share/spamlsh/*.mdb; do echo damaged >$file; done").ok();
+    let unjudged = mail(SCAM);
+    deliver(&unjudged);
+    let text = inbox();
+    assert!(text.contains(&unjudged) && !text.contains("X-Spam"), "{text}");
+
+    let junk = files_in(&reader.join("Maildir/.Junk/new"));
+    assert!(junk.len() == 1 && std::fs::read_to_string(&junk[0]).unwrap().contains(&spam), "{junk:?}");
 }
 
 #[test]
-#[ignore = "needs procmail"]
+#[ignore = "needs procmail and root"]
 fn procmail_sorts_mail_and_loses_none() {
-    sorts_mail(|home, places, message| {
-        let rules = home.write("rules", places.to_owned() + &contrib("procmail/procmailrc", &[]));
-        run(
-            home.program("procmail").arg("-m").arg(rules),
-            format!("From a@mail.example Mon Mar  2 10:00:00 2026\n{message}"),
-        )
-        .ok();
-    });
+    sorts_mail("procmail", "procmail/procmailrc", ".procmailrc");
 }
 
 #[test]
-#[ignore = "needs maildrop"]
+#[ignore = "needs maildrop and root"]
 fn maildrop_sorts_mail_and_loses_none() {
-    sorts_mail(|home, places, message| {
-        let rules = home.write("rules", places.to_owned() + &contrib("maildrop/mailfilter", &[]));
-        home.shell("chmod 600 rules").ok();
-        run(home.program("maildrop").arg(rules), message).ok();
-    });
+    sorts_mail("maildrop", "maildrop/mailfilter", ".mailfilter");
 }
 
 /// Signs with the strictest canonicalisation, under which one changed byte breaks the signature.

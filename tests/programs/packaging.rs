@@ -1,14 +1,13 @@
 //! The Debian package, and a model that several users share.
 
 use crate::support::mail::{MEMO, SCAM, mail};
-use crate::support::{BINARY, Home, PROJECT, run};
-use std::process::Command;
+use crate::support::{BINARY, Home};
 
 #[test]
 #[ignore = "needs cargo-deb, man-db and systemd"]
 fn the_debian_package_is_whole_and_its_unit_is_hardened() {
-    let built = run(Command::new(format!("{PROJECT}/contrib/debian/build")).arg(BINARY), "").ok().out;
-    let (home, package) = (Home::new(), built.lines().last().unwrap());
+    let home = Home::new();
+    let package = crate::package();
     home.shell(&format!("dpkg-deb --raw-extract {package} root")).ok();
     assert!(
         home.read("root/DEBIAN/postinst").contains("adduser")

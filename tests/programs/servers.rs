@@ -141,7 +141,7 @@ virtual_gid_maps = static:65534
 #[ignore = "needs exim4-daemon-heavy and root"]
 fn exim_asks_spamd_from_its_acl() {
     let (home, port) = (Home::knowing(SCAM), free_port());
-    let daemon = Daemon::start(&home, "");
+    let daemon = Daemon::start(&home, "--max-size 8K");
     let (root, exim) = (home.path("").display().to_string(), home.path("exim4"));
     let (main, acl) = (
         contrib("exim/main.conf", &[(" 783", &format!(" {}", daemon.spamd))]),
@@ -188,10 +188,18 @@ maildir:
         Server::start(&home, home.program(exim).arg("-bdf").arg("-C").arg(home.path("exim.conf")));
     server.await_port(port);
 
+    // It gets no verdict, and follows a spam in the same connection.
+    let oversized = mail(&format!("{}\n", text("long", 1)).repeat(40));
     smtp(
         port,
-        &[&format!("X-Spam-Status: forged\n{}", mail(SCAM)), &format!("X-Spam-Flag: YES\n{}", mail(MEMO))],
+        &[
+            &format!("X-Spam-Status: forged\n{}", mail(SCAM)),
+            &oversized,
+            &format!("X-Spam-Flag: YES\n{}", mail(MEMO)),
+        ],
     );
+    let unjudged = delivered(&home, &text("long", 1));
+    assert!(!unjudged.contains("X-Spam"), "{unjudged}");
     let (spam, ham) = (delivered(&home, "yearly draw"), delivered(&home, "bicycle shed"));
     assert!(
         spam.contains("X-Spam-Flag: YES\n")
