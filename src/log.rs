@@ -1,12 +1,54 @@
 //! Lines on standard error. `eprintln!` would panic if it is closed, which must not cost a message.
 
+use std::fmt::Display;
 use std::io::Write;
+use std::sync::atomic::{AtomicU8, Ordering};
 
-pub fn line(text: impl std::fmt::Display) {
-    // One write, so that lines of different threads do not mix.
-    let _ = std::io::stderr().write_all(format!("{text}\n").as_bytes());
+/// Each level also prints those before it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Level {
+    Error,
+    Warn,
+    #[default]
+    Info,
+    Debug,
 }
 
-pub fn warn(text: impl std::fmt::Display) {
-    line(format_args!("spamlsh: {text}"));
+static LEVEL: AtomicU8 = AtomicU8::new(Level::Info as u8);
+
+pub fn set_level(level: Level) {
+    LEVEL.store(level as u8, Ordering::Relaxed);
+}
+
+/// Work that was not done. No level hides it.
+pub fn error(text: impl Display) {
+    named(Level::Error, text);
+}
+
+pub fn warn(text: impl Display) {
+    named(Level::Warn, text);
+}
+
+pub fn info(text: impl Display) {
+    named(Level::Info, text);
+}
+
+pub fn debug(text: impl Display) {
+    named(Level::Debug, text);
+}
+
+/// Like `info` but without the program's name, as in the daemon's line for each message.
+pub fn line(text: impl Display) {
+    write(Level::Info, text);
+}
+
+fn named(level: Level, text: impl Display) {
+    write(level, format_args!("spamlsh: {text}"));
+}
+
+fn write(level: Level, text: impl Display) {
+    if level as u8 <= LEVEL.load(Ordering::Relaxed) {
+        // One write, so that lines of different threads do not mix.
+        let _ = std::io::stderr().write_all(format!("{text}\n").as_bytes());
+    }
 }

@@ -6,6 +6,7 @@ use crate::error::{Error, Result};
 use crate::eval::audit::{self, Digest, Filed, Suspect};
 use crate::features::reading::Reading;
 use crate::log;
+use crate::mail::intake::Scope;
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -45,8 +46,10 @@ impl Audit {
         let mut all = Vec::new();
         let mut skips = Skips::default();
         for (paths, is_spam) in [(&self.spam, true), (&self.ham, false)] {
-            let progress = Progress::over(paths);
-            context.intake.run(
+            let scope = Scope::for_mail(is_spam);
+            let progress = Progress::within(scope, paths);
+            context.intake.run_within(
+                scope,
                 paths,
                 |raw| Reading::with(raw, Digest::of),
                 |source, result| {
@@ -77,7 +80,7 @@ impl Audit {
         let exit =
             out.finish(skips.exit().max(if suspects.is_empty() { Exit::Done } else { Exit::Found }))?;
         if !self.json {
-            log::warn(format_args!("{} of {total} messages seem to be in the wrong folder", suspects.len()));
+            log::info(format_args!("{} of {total} messages seem to be in the wrong folder", suspects.len()));
         }
         Ok(exit)
     }

@@ -43,6 +43,7 @@ impl Context {
         let general = given.general.clone().or(file.general);
         let judging = given.judging.clone().or(file.judging);
         let usual = Policy::default();
+        log::set_level(general.log_level.map(|level| level.0).unwrap_or_default());
         let policy = Policy {
             threshold: judging.threshold.map(|threshold| threshold.0),
             cutoff: judging.cutoff.map_or(usual.cutoff, |points| points.0),

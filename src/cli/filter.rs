@@ -21,7 +21,7 @@ pub fn run(context: Result<Context>) -> Exit {
     match guarded(|| copy(context)).unwrap_or_else(|skip| Err(io::Error::other(skip))) {
         Ok(()) => Exit::Done,
         Err(error) => {
-            log::warn(format_args!(
+            log::error(format_args!(
                 "the message was not copied whole: {error}; the delivery agent should try again"
             ));
             Exit::TryLater

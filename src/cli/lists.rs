@@ -20,6 +20,9 @@ pub struct Entries {
 
 impl Entries {
     pub fn run(self, context: &Context, listing: Option<Listing>) -> Result<Exit> {
+        if listing.is_some() {
+            self.entries.iter().try_for_each(Entry::check_listable)?;
+        }
         let changes: Vec<Change> =
             self.entries.iter().map(|entry| Edit::List { entry: entry.clone(), listing }.into()).collect();
         let outcomes = context

@@ -15,6 +15,7 @@ mod prune;
 mod serve;
 mod settings;
 mod similar;
+mod slips;
 mod stats;
 mod sync;
 mod table;

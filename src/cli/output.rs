@@ -2,6 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::log;
+use crate::mail::intake::{Scope, count_files};
 use crate::mail::source::{Skip, Source};
 use indicatif::{ProgressBar, ProgressStyle};
 use std::collections::BTreeMap;
@@ -25,7 +26,7 @@ static IS_PIPE_CLOSED: AtomicBool = AtomicBool::new(false);
 
 pub fn complain(error: &Error) {
     if !IS_PIPE_CLOSED.load(Ordering::Relaxed) {
-        log::warn(error);
+        log::error(error);
     }
 }
 
@@ -96,7 +97,8 @@ pub struct Skips {
 
 impl Skips {
     pub fn note(&mut self, source: &Source, skip: &Skip) {
-        log::warn(format_args!("{} {skip}", source.printable()));
+        let report = if skip.is_error() { log::error } else { log::warn };
+        report(format!("{} {skip}", source.printable()));
         *self.counts.entry(skip.summary()).or_default() += 1;
         self.has_error |= skip.is_error();
     }
@@ -119,9 +121,13 @@ pub struct Progress(Option<ProgressBar>);
 
 impl Progress {
     pub fn over(paths: &[PathBuf]) -> Self {
+        Self::within(Scope::All, paths)
+    }
+
+    pub fn within(scope: Scope, paths: &[PathBuf]) -> Self {
         Self((io::stderr().is_terminal() && !paths.is_empty()).then(|| {
             // A mailbox's messages cannot be counted without reading it.
-            let files = crate::mail::intake::count_files(paths);
+            let files = count_files(paths, scope);
             let template = if files > 1 {
                 "{wide_bar} {human_pos}/{human_len} messages, {eta} left"
             } else {
@@ -157,6 +163,6 @@ impl Drop for Progress {
 
 pub fn hint_at_stdin(paths: &[PathBuf]) {
     if paths.is_empty() && io::stdin().is_terminal() {
-        log::warn("reading a message from the terminal; end it with Ctrl-D");
+        log::info("reading a message from the terminal; end it with Ctrl-D");
     }
 }

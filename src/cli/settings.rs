@@ -1,7 +1,10 @@
 //! Settings: from flags, else the environment, else one TOML file.
 
 use crate::error::{Error, Result, cannot};
+use crate::log::Level;
+use crate::mail::charset;
 use crate::serve::socket::Endpoint;
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer};
 use std::num::{NonZeroU32, NonZeroU64, NonZeroUsize};
 use std::path::{Path, PathBuf};
@@ -13,7 +16,9 @@ macro_rules! settings {
         #[derive(Clone, Default, clap::Args, Deserialize)]
         #[serde(rename_all = "kebab-case")]
         $(#[$meta])*
-        pub struct $group { $($(#[$field_meta])* pub $field: Option<$kind>,)* }
+        pub struct $group {
+            $($(#[$field_meta])* #[serde(default, deserialize_with = "however_quoted")] pub $field: Option<$kind>,)*
+        }
 
         impl $group {
             const FIELDS: &[&str] = &[$(stringify!($field)),*];
@@ -52,6 +57,9 @@ settings! {
         /// Make a snapshot and trim the Redis stream after so many entries [default: 2000]
         #[arg(long, global = true, env = "SPAMLSH_SNAPSHOT_EVERY", value_name = "N", hide_short_help = true)]
         snapshot_every: NonZeroU64,
+        /// How much goes to stderr: error, warn, info or debug [default: info]
+        #[arg(long, global = true, env = "SPAMLSH_LOG_LEVEL", value_name = "LEVEL")]
+        log_level: LogLevel,
     }
 }
 
@@ -105,6 +113,31 @@ settings! {
     }
 }
 
+/// Reads a value of the file, where a number or boolean may have quotes and a port may lack them.
+fn however_quoted<'de, D: Deserializer<'de>, T: DeserializeOwned>(
+    deserializer: D,
+) -> Result<Option<T>, D::Error> {
+    let value = toml::Value::deserialize(deserializer)?;
+    let readings: [Option<toml::Value>; 2] = match &value {
+        toml::Value::String(text) => {
+            [text.trim().parse::<i64>().ok().map(Into::into), truth(text).map(Into::into)]
+        }
+        toml::Value::Integer(number) => [Some(number.to_string().into()), None],
+        _ => [None, None],
+    };
+    let reread =
+        |error| readings.into_iter().flatten().find_map(|other| T::deserialize(other).ok()).ok_or(error);
+    T::deserialize(value).or_else(reread).map(Some).map_err(|error| serde::de::Error::custom(error.message()))
+}
+
+fn truth(text: &str) -> Option<bool> {
+    match text.trim().to_ascii_lowercase().as_str() {
+        "true" | "yes" | "on" | "1" => Some(true),
+        "false" | "no" | "off" | "0" => Some(false),
+        _ => None,
+    }
+}
+
 /// Defines a value that is checked the same way in a flag and in the file.
 macro_rules! value {
     ($name:ident($inner:ty), $expected:literal, $parse:expr) => {
@@ -145,6 +178,13 @@ value!(Points(f64), "a number above 0 and at most 500", |text| text
 value!(Mode(u32), "an octal mode such as 660", |text| u32::from_str_radix(text, 8)
     .ok()
     .filter(|&mode| mode <= 0o777));
+value!(LogLevel(Level), "error, warn, info or debug", |text| match text.to_ascii_lowercase().as_str() {
+    "error" => Some(Level::Error),
+    "warn" | "warning" => Some(Level::Warn),
+    "info" => Some(Level::Info),
+    "debug" => Some(Level::Debug),
+    _ => None,
+});
 value!(Size(usize), "a size such as 500000, 64K or 160M", |text| {
     let (number, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
     let shift = match unit.trim().to_ascii_lowercase().as_str() {
@@ -174,21 +214,43 @@ pub fn user_folder(variable: &str, below_home: &str) -> Option<PathBuf> {
     Some(given.or_else(|| Some(std::env::home_dir()?.join(below_home)))?.join("spamlsh"))
 }
 
+/// No shell reads the file, so `~` is expanded here.
+fn expand_home(path: &Path) -> Result<PathBuf> {
+    let Ok(rest) = path.strip_prefix("~") else { return Ok(path.into()) };
+    let home = std::env::home_dir().filter(|home| home.is_absolute());
+    Ok(home.ok_or_else(|| Error::invalid("there is no home folder for ~; write the whole path"))?.join(rest))
+}
+
 impl File {
     pub fn load(named: Option<PathBuf>) -> Result<Self> {
         let usual = || {
             Some(user_folder("XDG_CONFIG_HOME", ".config")?.join("config.toml")).filter(|path| path.exists())
         };
         let Some(path) = named.or_else(usual) else { return Ok(Self::default()) };
-        let text = std::fs::read_to_string(&path).map_err(cannot("read the settings in", &path))?;
-        let mut file = Self::parse(&text).map_err(|error| error.at(&path))?;
-        let (general, folder) = (&mut file.general, path.parent().unwrap_or(Path::new("")));
-        for path in
-            [&mut general.model, &mut general.user_models, &mut general.redis_ca].into_iter().flatten()
-        {
-            *path = folder.join(&path);
+        let bytes = std::fs::read(&path).map_err(cannot("read the settings in", &path))?;
+        let folder = path.parent().unwrap_or(Path::new(""));
+        let file = Self::parse(&charset::decode_file(&bytes)).and_then(|file| file.with_whole_paths(folder));
+        file.map_err(|error| error.at(&path))
+    }
+
+    fn with_whole_paths(mut self, folder: &Path) -> Result<Self> {
+        let General { model, user_models, redis_ca, redis, .. } = &mut self.general;
+        for path in [model, user_models, redis_ca].into_iter().flatten() {
+            *path = folder.join(expand_home(path)?);
         }
-        Ok(file)
+        if let Some(url) = redis
+            && let Some((scheme, socket)) = url.split_once("unix://")
+            && socket.starts_with("~/")
+        {
+            *url = format!("{scheme}unix://{}", expand_home(Path::new(socket))?.display());
+        }
+        let Serving { spamd, milter, metrics, .. } = &mut self.serving;
+        for endpoint in [spamd, milter, metrics].into_iter().flatten() {
+            if let Endpoint::Unix(path) = endpoint {
+                *path = expand_home(path)?;
+            }
+        }
+        Ok(self)
     }
 
     fn parse(text: &str) -> Result<Self> {

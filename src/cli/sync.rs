@@ -31,7 +31,7 @@ impl Options {
                     done.sent, done.applied
                 ))?,
                 Err(error) => {
-                    log::warn(error);
+                    log::error(error);
                     exit = Exit::Error;
                     continue;
                 }

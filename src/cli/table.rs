@@ -27,8 +27,7 @@ pub fn read(path: &Path, has_header: Option<bool>) -> Result<Vec<Set>> {
         std::fs::read(path)
     };
     let bytes = read.map_err(cannot("read", path))?;
-    let text = charset::decode_utf16(&bytes).unwrap_or_else(|| charset::decode(&bytes, None));
-    parse(text.trim_start_matches('\u{feff}'), has_header).map_err(|error| error.at(path))
+    parse(&charset::decode_file(&bytes), has_header).map_err(|error| error.at(path))
 }
 
 fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = csv::StringRecord> {

@@ -4,12 +4,13 @@ use super::context::Context;
 use super::output::{self, Exit, Progress, Skips};
 use super::settings::Threshold;
 use crate::engine::training::{Lesson, Tally, Training};
+use super::slips::{self, LabelPlace};
 use crate::error::{Error, Result, cannot};
-use crate::features::parameters::{Preset, Wishes};
+use crate::features::parameters::{Preset, ModelOptions};
 use crate::label::Label;
 use crate::log;
 use crate::mail::charset;
-use crate::mail::intake::Intake;
+use crate::mail::intake::{Intake, Scope};
 use crate::mail::source::Skip;
 use crate::model::Model;
 use crate::text::stopwords::StopWords;
@@ -20,6 +21,8 @@ const LONGEST_STOP_LIST: u64 = 4 << 20;
 
 #[derive(clap::Args)]
 pub struct Train {
+    #[command(flatten)]
+    place: LabelPlace,
     /// Learn them as spam, which is the default
     #[arg(long, group = "as")]
     spam: bool,
@@ -27,7 +30,7 @@ pub struct Train {
     #[arg(long, group = "as")]
     ham: bool,
     /// Learn them as a category of wanted mail, such as social or promotions
-    #[arg(long, group = "as", value_name = "NAME")]
+    #[arg(long, group = "as", value_name = "NAME", value_parser = slips::typed_label)]
     label: Option<Label>,
     #[command(flatten)]
     input: Input,
@@ -65,9 +68,9 @@ pub struct Method {
 }
 
 impl Method {
-    pub fn wishes(&self, threshold: Option<f64>) -> Result<Wishes> {
+    pub fn wishes(&self, threshold: Option<f64>) -> Result<ModelOptions> {
         let stop_words = self.stopwords.as_deref().map(read_stop_words).transpose()?;
-        Ok(Wishes { preset: self.preset, threshold, stop_words, leans_on_site: false })
+        Ok(ModelOptions { preset: self.preset, threshold, stop_words })
     }
 }
 
@@ -76,7 +79,7 @@ fn read_stop_words(path: &Path) -> Result<StopWords> {
     let read =
         std::fs::File::open(path).and_then(|file| file.take(LONGEST_STOP_LIST + 1).read_to_end(&mut bytes));
     let is_too_long = read.map_err(cannot("read the stop words in", path))? as u64 > LONGEST_STOP_LIST;
-    let text = charset::decode_utf16(&bytes).unwrap_or_else(|| charset::decode(&bytes, None));
+    let text = charset::decode_file(&bytes);
     let words = StopWords::parse(&text);
     if is_too_long || words.count() == 0 || text.contains('\0') {
         return Err(
@@ -89,16 +92,25 @@ fn read_stop_words(path: &Path) -> Result<StopWords> {
 impl Input {
     fn teach(&self, context: &Context, model: &Model, lesson: &Lesson) -> Result<(Tally, Skips)> {
         output::hint_at_stdin(&self.paths);
-        let (mut training, mut skips, progress) =
-            (Training::new(model), Skips::default(), Progress::over(&self.paths));
+        let scope = match lesson {
+            Lesson::Learn(label) => Scope::for_mail(label.is_spam()),
+            Lesson::Forget => Scope::All,
+        };
+        let mut training = Training::new(model);
+        let mut skips = Skips::default();
+        let progress = Progress::within(scope, &self.paths);
         let intake = Intake { attached: self.attached, ..context.intake };
-        intake.run(
+        intake.run_within(
+            scope,
             &self.paths,
             |raw| lesson.edit_for(model, raw),
             |source, result| {
                 progress.step(&source);
                 match result.and_then(|edit| edit.ok_or(Skip::Empty)) {
-                    Ok(edit) => training.push(edit)?,
+                    Ok(edit) => {
+                        log::debug(std::fmt::from_fn(|f| write!(f, "read {}", source.printable())));
+                        training.push(edit)?;
+                    }
                     Err(skip) => progress.pause(|| skips.note(&source, &skip)),
                 }
                 Ok::<_, Error>(())
@@ -111,6 +123,8 @@ impl Input {
 impl Train {
     pub fn run(self, context: &Context) -> Result<Exit> {
         let label = self.label.unwrap_or(if self.ham { Label::Ham } else { Label::Spam });
+        self.place.check(&label)?;
+        slips::check_dashes(&self.input.paths)?;
         let wishes = self.method.wishes(self.threshold.map(|threshold| threshold.0))?;
         let paths = &self.input.paths;
         // A mistyped path must not leave an empty model behind.
@@ -120,8 +134,10 @@ impl Train {
             path.metadata().map_err(cannot("read", path))?;
         }
         let lesson = Lesson::Learn(label.clone());
-        let (tally, skips) =
-            context.change(Some(&wishes), |model| self.input.teach(context, model, &lesson))?;
+        let (tally, skips, advice) = context.change(Some(&wishes), |model| {
+            let (tally, skips) = self.input.teach(context, model, &lesson)?;
+            Ok((tally, skips, advice_after(&label, model)?))
+        })?;
         let moved = if tally.moved > 0 {
             format!(" ({} moved from another label)", tally.moved)
         } else {
@@ -129,24 +145,25 @@ impl Train {
         };
         let (learned, known) = (tally.added + tally.moved, tally.unchanged);
         output::say(format_args!("learned {learned} as {label}{moved}, already known {known}, {skips}"))?;
-        let model = Model::open(&context.model_path()?)?;
-        match model.parameters().preset {
-            Preset::Paper if label.is_spam() => {}
-            Preset::Paper => log::warn("the paper's method counts ham, but does not use it"),
-            Preset::Default => {
-                model
-                    .read(|view| view.learner_status())?
-                    .advice
-                    .iter()
-                    .for_each(|advice| log::warn(&advice.text));
-            }
-        }
+        advice.iter().for_each(log::warn);
         Ok(skips.exit())
     }
 }
 
+fn advice_after(label: &Label, model: &Model) -> Result<Vec<String>> {
+    Ok(match model.parameters().preset {
+        Preset::Paper if label.is_spam() => Vec::new(),
+        Preset::Paper => vec!["the paper's method counts ham, but does not use it".into()],
+        Preset::Default => {
+            let status = model.read(|view| view.learner_status())?;
+            status.advice.iter().map(|advice| advice.text.to_string()).collect()
+        }
+    })
+}
+
 impl Forget {
     pub fn run(self, context: &Context) -> Result<Exit> {
+        slips::check_dashes(&self.input.paths)?;
         let (tally, skips) =
             context.change(None, |model| self.input.teach(context, model, &Lesson::Forget))?;
         output::say(format_args!("forgot {}, never learned {}, {skips}", tally.removed, tally.unchanged))?;

@@ -8,7 +8,7 @@ use crate::features::parameters::Parameters;
 use crate::features::reading::Reading;
 use crate::filter::Policy;
 use crate::label::Label;
-use crate::mail::intake::Intake;
+use crate::mail::intake::{Intake, Scope};
 use crate::mail::source::{Skip, Source, guarded};
 use crate::model::Model;
 use crate::parallel::map_in_order;
@@ -70,7 +70,7 @@ impl Bench {
         let read = |raw: &[u8]| {
             Reading::with(raw, |read| (raw.to_vec(), MessageId::of(read), read.message.header.arrival()))
         };
-        self.intake.run(paths, read, |source, result| {
+        self.intake.run_within(Scope::for_mail(label.is_spam()), paths, read, |source, result| {
             let Ok((raw, id, arrival)) = result.inspect_err(|skip| skipped(&source, skip)) else {
                 return Ok(());
             };

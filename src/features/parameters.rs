@@ -1,6 +1,6 @@
 //! The settings that are fixed when a model is made, because all that it stores depends on them.
 
-pub use super::preset::Preset;
+use super::preset::Preset;
 use crate::error::{Error, Result};
 use crate::sketch::lsh::Banding;
 use crate::text::stopwords::StopWords;
@@ -30,7 +30,6 @@ pub struct ModelOptions {
     pub preset: Option<Preset>,
     pub threshold: Option<f64>,
     pub stop_words: Option<StopWords>,
-    pub leans_on_site: bool,
 }
 
 impl ModelOptions {
@@ -86,4 +85,3 @@ impl Parameters {
         }
     }
 }
-pub type Wishes = ModelOptions;

@@ -34,6 +34,11 @@ pub fn decode<'a>(bytes: &'a [u8], label: Option<&str>) -> Cow<'a, str> {
     encoding.decode_without_bom_handling(bytes).0
 }
 
+/// A text file as an editor saved it: in UTF-8, UTF-16 or a legacy encoding, with or without a byte-order mark.
+pub fn decode_file(bytes: &[u8]) -> Cow<'_, str> {
+    decode(bytes, None)
+}
+
 /// UTF-16, known by its byte-order mark or by the zero half of each opening character.
 pub fn decode_utf16(bytes: &[u8]) -> Option<Cow<'_, str>> {
     let text = |b: &u8| b.is_ascii_graphic() || b.is_ascii_whitespace();

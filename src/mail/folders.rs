@@ -1,5 +1,7 @@
 //! Finds the files under a path that may hold mail, in sorted order.
 
+use super::charset;
+use super::roles::Role;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use walkdir::{DirEntry, WalkDir};
@@ -8,34 +10,82 @@ use walkdir::{DirEntry, WalkDir};
 pub enum Found {
     File { path: PathBuf, named: bool },
     Loop(PathBuf),
+    LeftOut(PathBuf, Role),
     Unreadable(PathBuf, std::io::Error),
 }
 
-pub fn walk(root: &Path) -> impl Iterator<Item = Found> + Send + use<> {
+/// Which folders below a path are read. The path itself always is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Scope {
+    All,
+    /// Not junk, trash and drafts, nor anything below them.
+    Wanted,
+}
+
+impl Scope {
+    pub fn for_mail(is_spam: bool) -> Self {
+        if is_spam { Self::All } else { Self::Wanted }
+    }
+}
+
+pub fn walk(root: &Path, scope: Scope) -> impl Iterator<Item = Found> + Send + use<> {
     // Paths in one folder differ only in their names, and comparing bytes is far quicker than names.
     let by_name = |a: &DirEntry, b: &DirEntry| a.path().as_os_str().cmp(b.path().as_os_str());
     let entries = WalkDir::new(root).follow_links(true).sort_by(by_name).into_iter();
+    let mut entries = entries.filter_entry(|entry| entry.depth() == 0 || !is_bookkeeping(entry));
     let root = root.to_owned();
-    entries.filter_entry(|entry| entry.depth() == 0 || !is_bookkeeping(entry)).filter_map(move |entry| {
-        match entry {
-            // A pipe is read only if it was named: in a folder it could block for ever.
-            Ok(entry)
-                if entry.file_type().is_file() || (entry.depth() == 0 && !entry.file_type().is_dir()) =>
+    std::iter::from_fn(move || {
+        loop {
+            let entry = match entries.next()? {
+                Ok(entry) => entry,
+                Err(error) => return Some(failure(error, &root)),
+            };
+            let named = entry.depth() == 0;
+            let kind = entry.file_type();
+            if scope == Scope::Wanted
+                && !named
+                && let Some(role) = unwanted_role(&entry)
             {
-                Some(Found::File { named: entry.depth() == 0, path: entry.into_path() })
+                if kind.is_dir() {
+                    entries.skip_current_dir();
+                }
+                return Some(Found::LeftOut(entry.into_path(), role));
             }
-            Ok(_) => None,
-            Err(error) => {
-                let path = error.path().unwrap_or(&root).to_owned();
-                Some(match error.into_io_error() {
-                    Some(error) if error.raw_os_error() != Some(libc::ELOOP) => {
-                        Found::Unreadable(path, error)
-                    }
-                    _ => Found::Loop(path),
-                })
+            // A pipe is read only if it was named: in a folder it could block for ever.
+            if kind.is_file() || (named && !kind.is_dir()) {
+                return Some(Found::File { named, path: entry.into_path() });
             }
         }
     })
+}
+
+fn failure(error: walkdir::Error, root: &Path) -> Found {
+    let path = error.path().unwrap_or(root).to_owned();
+    match error.into_io_error() {
+        Some(error) if error.raw_os_error() != Some(libc::ELOOP) => Found::Unreadable(path, error),
+        _ => Found::Loop(path),
+    }
+}
+
+/// Dots part the levels of a name, as in Maildir++'s `.INBOX.Junk.Old`, and set off endings such as `.sbd`.
+fn unwanted_role(entry: &DirEntry) -> Option<Role> {
+    let name = charset::decode_file(entry.file_name().as_bytes());
+    let unwanted = |level: &str| Role::of(level).filter(|role| !role.holds_ham());
+    if entry.file_type().is_dir() {
+        return name.split('.').find_map(unwanted);
+    }
+    // A file counts only as a mailbox: `Spam.mbox` is one, and `spam.txt` is a message about spam.
+    let is_one_of = |level: &str, words: &[&str]| words.iter().any(|word| level.eq_ignore_ascii_case(word));
+    let mut levels = name.split('.').filter(|level| !is_one_of(level, &["mbox", "mbx", "gz"]));
+    let first = levels.next()?;
+    let role = if is_one_of(first, &["", "INBOX", "[Gmail]", "[Google Mail]"]) {
+        levels.find_map(unwanted)
+    } else if levels.next().is_none() {
+        unwanted(first)
+    } else {
+        None
+    };
+    role.filter(|_| !holds_one_message(entry.path()))
 }
 
 /// Whether a file is one message whatever `From ` lines it holds: a `.eml`, or a Maildir or MH file.

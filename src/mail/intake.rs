@@ -7,6 +7,8 @@ use super::source::{Skip, Source, guarded};
 use crate::parallel::{Threads, map_in_order};
 use std::path::{Path, PathBuf};
 
+pub use super::folders::Scope;
+
 /// A thread takes this many messages at a time, or fewer if they fill `BATCH_BYTES`.
 const BATCH: usize = 32;
 const BATCH_BYTES: usize = 1 << 20;
@@ -39,10 +41,21 @@ impl Intake {
         &self,
         paths: &[PathBuf],
         work: impl Fn(&[u8]) -> T + Sync,
+        deliver: impl FnMut(Source, Result<T, Skip>) -> Result<(), E>,
+    ) -> Result<(), E> {
+        self.run_within(Scope::All, paths, work, deliver)
+    }
+
+    /// The same, where each folder that `scope` leaves out is delivered as a skip.
+    pub fn run_within<T: Send, E>(
+        &self,
+        scope: Scope,
+        paths: &[PathBuf],
+        work: impl Fn(&[u8]) -> T + Sync,
         mut deliver: impl FnMut(Source, Result<T, Skip>) -> Result<(), E>,
     ) -> Result<(), E> {
         let stdin = [PathBuf::from("-")];
-        let jobs = if paths.is_empty() { &stdin } else { paths }.iter().flat_map(|path| jobs_under(path));
+        let jobs = jobs_for(if paths.is_empty() { &stdin } else { paths }, scope);
         self.share_out(Box::new(jobs), &work, &mut deliver)
     }
 
@@ -116,17 +129,28 @@ impl Intake {
     }
 }
 
-pub fn count_files(paths: &[PathBuf]) -> u64 {
-    paths.iter().flat_map(|path| jobs_under(path)).count() as u64
+pub fn count_files(paths: &[PathBuf], scope: Scope) -> u64 {
+    jobs_for(paths, scope).count() as u64
 }
 
-fn jobs_under(path: &Path) -> Box<dyn Iterator<Item = Job> + Send> {
+fn jobs_for(paths: &[PathBuf], scope: Scope) -> impl Iterator<Item = Job> + Send {
+    // A folder that is also named is read in its own turn, so it is not reported as left out.
+    let is_named = |folder: &Path| {
+        let Ok(folder) = folder.canonicalize() else { return false };
+        paths.iter().any(|path| path.canonicalize().is_ok_and(|path| path.starts_with(&folder)))
+    };
+    let jobs = paths.iter().flat_map(move |path| jobs_under(path, scope));
+    jobs.filter(move |job| !matches!(job, Job::Read(source, Err(Skip::LeftOut(_))) if is_named(&source.path)))
+}
+
+fn jobs_under(path: &Path, scope: Scope) -> Box<dyn Iterator<Item = Job> + Send> {
     if path == Path::new("-") {
         return Box::new([Job::File { path: path.to_owned(), named: true }].into_iter());
     }
-    Box::new(folders::walk(path).map(|found| match found {
+    Box::new(folders::walk(path, scope).map(|found| match found {
         Found::File { path, named } => Job::File { path, named },
         Found::Loop(path) => Job::Read(path.into(), Err(Skip::Loop)),
+        Found::LeftOut(path, role) => Job::Read(path.into(), Err(Skip::LeftOut(role))),
         Found::Unreadable(path, error) => Job::Read(path.into(), Err(error.into())),
     }))
 }

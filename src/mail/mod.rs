@@ -12,6 +12,7 @@ pub mod limits;
 pub mod mbox;
 pub mod message;
 mod mime;
+pub mod roles;
 pub mod sniff;
 pub mod source;
 mod transfer;

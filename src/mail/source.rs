@@ -1,5 +1,6 @@
 //! Where a message came from, and why an input gave none.
 
+use super::roles::Role;
 use std::fmt;
 use std::io;
 use std::path::PathBuf;
@@ -43,6 +44,8 @@ pub enum Skip {
     Empty,
     #[error("is a link that leads back to itself")]
     Loop,
+    #[error("is left out: a {} folder is not wanted mail; name it as a path to read it too", .0.name())]
+    LeftOut(Role),
     #[error("is past the size limit of {0} bytes; raise --max-size to read it")]
     TooLarge(usize),
     #[error("has no attached message; leave out --attached to learn the message itself")]
@@ -54,7 +57,7 @@ pub enum Skip {
 impl Skip {
     /// Whether mail went unread, as opposed to a stray file being passed over.
     pub fn is_error(&self) -> bool {
-        !matches!(self, Self::NotMail { named: false, .. } | Self::Empty | Self::Loop)
+        !matches!(self, Self::NotMail { named: false, .. } | Self::Empty | Self::Loop | Self::LeftOut(_))
     }
 
     pub fn summary(&self) -> &'static str {
@@ -63,6 +66,7 @@ impl Skip {
             Self::NotMail { .. } => "not mail",
             Self::Empty => "empty",
             Self::Loop => "link loop",
+            Self::LeftOut(_) => "junk, trash or drafts folder",
             Self::TooLarge(_) => "past the size limit",
             Self::NothingAttached => "with nothing attached",
             Self::Panicked => "not parsed",

@@ -1,6 +1,7 @@
 //! The allow and block lists.
 
 use crate::error::{Error, Result};
+use crate::features::hosts::with_parents;
 use crate::mail::header::{Address, ascii_domain};
 use crate::parallel::lock;
 use crate::store::tables::{Reader, Row, Table};
@@ -56,6 +57,7 @@ impl std::str::FromStr for Entry {
         } else if !domain.is_empty() && domain.chars().all(is_name) {
             Some(Self::Domain(ascii_domain(domain)))
         } else {
+            refuse_network(text)?;
             Address::typed(text).map(|address| Self::Address(address.as_str().into()))
         };
         entry.filter(|entry| entry.key().len() <= LONGEST_KEY).ok_or_else(|| {
@@ -80,10 +82,31 @@ impl Entry {
         }
     }
 
+    /// Refuses an entry that would cover no sender. Parsing lets it by, so that a stored one can be unlisted.
+    pub fn check_listable(&self) -> Result<()> {
+        refuse_network(&self.to_string())
+    }
+
     /// Whether parsing could have made it, as it must have if it comes from another host.
     pub fn is_sound(&self) -> bool {
         self.to_string().parse().is_ok_and(|parsed: Self| parsed == *self)
     }
+}
+
+/// Refuses an IP address, or a range of them in any usual notation.
+fn refuse_network(text: &str) -> Result<()> {
+    let bare = text.to_ascii_lowercase().replace("ipv6:", "").replace(['[', ']'], "");
+    let bare = bare.split('%').next().unwrap_or_default();
+    let is_made_of = |radix| bare.chars().all(|c| c.is_digit(radix) || ".:/-*?".contains(c));
+    let is_v4 = bare.starts_with(|c: char| c.is_ascii_digit()) && bare.contains('.') && is_made_of(10);
+    let is_v6 = bare.matches(':').count() >= 2 && is_made_of(16);
+    if text.starts_with('/') || !(is_v4 || is_v6) {
+        return Ok(());
+    }
+    Err(Error::invalid(format!(
+        "{text} is an IP address or range, but the lists match the sender's address; give an address \
+         (ana@shop.example) or a domain (shop.example), or list the host in your mail server"
+    )))
 }
 
 fn compile(pattern: &str) -> Result<Regex> {
@@ -153,7 +176,7 @@ pub fn cover(tables: Reader, patterns: &PatternCache, sender: &Address) -> Resul
     if tables.count(Table::Lists)? == 0 {
         return Ok(None);
     }
-    let domains = std::iter::successors(Some(sender.domain()), |domain| Some(domain.split_once('.')?.1));
+    let domains = with_parents(sender.domain());
     let exact =
         [Entry::Address(sender.as_str().into())].into_iter().chain(domains.map(|d| Entry::Domain(d.into())));
     for entry in exact.filter(|entry| entry.key().len() <= LONGEST_KEY) {

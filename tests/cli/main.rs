@@ -9,6 +9,7 @@ mod model;
 mod properties;
 mod released;
 mod skew;
+mod slips;
 mod stages;
 #[path = "../support/mod.rs"]
 mod support;
