@@ -39,14 +39,14 @@ pub fn debug(text: impl Display) {
 
 /// Like `info` but without the program's name, as in the daemon's line for each message.
 pub fn line(text: impl Display) {
-    write(Level::Info, text);
+    line_at(Level::Info, text);
 }
 
 fn named(level: Level, text: impl Display) {
-    write(level, format_args!("spamlsh: {text}"));
+    line_at(level, format_args!("spamlsh: {text}"));
 }
 
-fn write(level: Level, text: impl Display) {
+pub fn line_at(level: Level, text: impl Display) {
     if level as u8 <= LEVEL.load(Ordering::Relaxed) {
         // One write, so that lines of different threads do not mix.
         let _ = std::io::stderr().write_all(format!("{text}\n").as_bytes());

@@ -62,7 +62,7 @@ impl Eval {
             self.test_spam.extend(is_split.then(|| corpus.join("test/spam")));
             self.test_ham.extend(is_split.then(|| corpus.join("test/ham")));
         }
-        let parameters = self.method.wishes(context.policy.threshold)?.parameters();
+        let parameters = self.method.options(context.policy.threshold)?.parameters();
         let (mut bench, mut skips) =
             (Bench::new(context.intake, parameters, context.policy)?, Skips::default());
         let mut load = |spam: &[PathBuf], ham: &[PathBuf]| {

@@ -47,7 +47,7 @@ impl Serve {
             doors: doors.into_iter().filter_map(door).collect(),
             socket_mode: serving.socket_mode.map_or(0o660, |mode| mode.0),
         };
-        daemon.run().map(|()| Exit::Done)
+        daemon.run(|old| self.reload(context, old)).map(|()| Exit::Done)
     }
 
     fn service(&self, context: &Context, engine: Engine) -> Result<Service> {

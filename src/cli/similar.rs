@@ -82,7 +82,7 @@ struct Group<'a> {
 
 impl Similar {
     pub fn run(self, context: &Context) -> Result<Exit> {
-        let (mut skips, mut parameters) = (Skips::default(), self.method.wishes(None)?.parameters());
+        let (mut skips, mut parameters) = (Skips::default(), self.method.options(None)?.parameters());
         parameters.hashes =
             self.hashes.unwrap_or(if self.sets.is_some() { HASHES_FOR_SETS } else { parameters.hashes });
         let (threshold, hashes) = (self.threshold.map_or(USUAL_THRESHOLD, |j| j.0), parameters.hashes);

@@ -3,10 +3,11 @@
 use super::context::Context;
 use super::output::{self, Exit, Progress, Skips};
 use super::settings::Threshold;
-use crate::engine::training::{Lesson, Tally, Training};
 use super::slips::{self, LabelPlace};
+use crate::engine::training::{Lesson, Tally, Training};
 use crate::error::{Error, Result, cannot};
-use crate::features::parameters::{Preset, ModelOptions};
+use crate::features::parameters::ModelOptions;
+use crate::features::preset::Preset;
 use crate::label::Label;
 use crate::log;
 use crate::mail::charset;
@@ -68,7 +69,7 @@ pub struct Method {
 }
 
 impl Method {
-    pub fn wishes(&self, threshold: Option<f64>) -> Result<ModelOptions> {
+    pub fn options(&self, threshold: Option<f64>) -> Result<ModelOptions> {
         let stop_words = self.stopwords.as_deref().map(read_stop_words).transpose()?;
         Ok(ModelOptions { preset: self.preset, threshold, stop_words })
     }
@@ -125,7 +126,7 @@ impl Train {
         let label = self.label.unwrap_or(if self.ham { Label::Ham } else { Label::Spam });
         self.place.check(&label)?;
         slips::check_dashes(&self.input.paths)?;
-        let wishes = self.method.wishes(self.threshold.map(|threshold| threshold.0))?;
+        let options = self.method.options(self.threshold.map(|threshold| threshold.0))?;
         let paths = &self.input.paths;
         // A mistyped path must not leave an empty model behind.
         if let [path] = &paths[..]
@@ -134,10 +135,12 @@ impl Train {
             path.metadata().map_err(cannot("read", path))?;
         }
         let lesson = Lesson::Learn(label.clone());
-        let (tally, skips, advice) = context.change(Some(&wishes), |model| {
-            let (tally, skips) = self.input.teach(context, model, &lesson)?;
-            Ok((tally, skips, advice_after(&label, model)?))
-        })?;
+        let engine = context.engine()?;
+        let user = context.user()?;
+        let taught = engine
+            .change(user.as_ref(), Some(&options), |model| self.input.teach(context, model, &lesson))?;
+        taught.delay.iter().for_each(log::warn);
+        let (tally, skips) = taught.value;
         let moved = if tally.moved > 0 {
             format!(" ({} moved from another label)", tally.moved)
         } else {
@@ -145,20 +148,17 @@ impl Train {
         };
         let (learned, known) = (tally.added + tally.moved, tally.unchanged);
         output::say(format_args!("learned {learned} as {label}{moved}, already known {known}, {skips}"))?;
-        advice.iter().for_each(log::warn);
+        advice_after(&label, &*engine.open(user.as_ref())?)?.iter().for_each(log::warn);
         Ok(skips.exit())
     }
 }
 
 fn advice_after(label: &Label, model: &Model) -> Result<Vec<String>> {
-    Ok(match model.parameters().preset {
-        Preset::Paper if label.is_spam() => Vec::new(),
-        Preset::Paper => vec!["the paper's method counts ham, but does not use it".into()],
-        Preset::Default => {
-            let status = model.read(|view| view.learner_status())?;
-            status.advice.iter().map(|advice| advice.text.to_string()).collect()
-        }
-    })
+    if !model.sampler.method.has_learner {
+        let unused = (!label.is_spam()).then(|| "the paper's method counts ham, but does not use it".into());
+        return Ok(Vec::from_iter(unused));
+    }
+    Ok(model.read(|view| view.learner_status())?.advice.into_iter().map(|advice| advice.text).collect())
 }
 
 impl Forget {

@@ -100,7 +100,7 @@ impl Cutoff {
 /// A few examples shrink all margins, so at first the cut-off follows the middle ham. More ham pushes its
 /// middle away but not its hardest cases, so the cut-off then settles near 0.6.
 fn base(middle_ham: f32, ham: f32) -> f32 {
-    let following = 0.64 + 2.2 * (middle_ham + 1.25);
+    let following = 0.68 + 2.6 * (middle_ham + 1.25);
     let settled = ham * ham / (ham * ham + 400.0 * 400.0);
     let highest = 0.77 - 6.5 / (ham + 10.0) - 0.14 * settled;
     let lowest = 0.612 * settled;

@@ -138,7 +138,7 @@ impl Model {
         })
     }
 
-    fn write<T>(&self, write: impl FnOnce(&mut Writer) -> Result<T>) -> Result<T> {
+    fn write<T>(&self, write: impl FnMut(&mut Writer) -> Result<T>) -> Result<T> {
         let Some(folder) = &self.folder else { return self.database.write(write) };
         let lock = folder.lock()?;
         if self.is_current() && !self.is_outdated() {

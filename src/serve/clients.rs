@@ -46,6 +46,7 @@ struct Room {
     seats: BTreeMap<u64, Seat>,
     next: u64,
     bytes: usize,
+    is_closing: bool,
 }
 
 impl Room {
@@ -86,7 +87,7 @@ impl Clients {
     pub fn admit(self: &Arc<Self>, socket: Socket, idle_time: Duration) -> io::Result<Client> {
         socket.set_timeout(idle_time)?;
         let mut room = lock(&self.room);
-        while room.seats.len() >= self.most_connections {
+        while room.seats.len() >= self.most_connections && !room.is_closing {
             room.drop_slowest(|_, _| true);
             room = self.wait(room);
         }
@@ -100,7 +101,7 @@ impl Clients {
             is_dropped: false,
         };
         room.seats.insert(id, seat);
-        Ok(Client { clients: self.clone(), id, socket, idle_time, deadline: None })
+        Ok(Client { clients: self.clone(), id, socket, idle_time, deadline: None, is_dismissed: false })
     }
 
     /// Frees a file descriptor when the process has none left.
@@ -108,6 +109,15 @@ impl Clients {
         let mut room = lock(&self.room);
         room.drop_slowest(|_, _| true);
         drop(self.wait(room));
+    }
+
+    /// From now on no request is dropped to seat another, and a connection ends with its present request.
+    pub fn start_closing(&self) {
+        lock(&self.room).is_closing = true;
+    }
+
+    pub fn is_closing(&self) -> bool {
+        lock(&self.room).is_closing
     }
 
     /// Drops idle clients and waits for the others. Returns how many were still there at the deadline.
@@ -138,6 +148,8 @@ pub struct Client {
     socket: Arc<Socket>,
     idle_time: Duration,
     deadline: Option<Instant>,
+    /// It has had its last answer from a daemon that is stopping.
+    is_dismissed: bool,
 }
 
 impl Client {
@@ -153,6 +165,7 @@ impl Client {
     pub fn hang_up(mut self) {
         self.socket.shut(Shutdown::Write);
         self.enter(Phase::Idle);
+        self.is_dismissed = false;
         self.deadline = Some(Instant::now() + PATIENCE);
         let _ = self.socket.set_timeout(PATIENCE).and_then(|()| io::copy(&mut self, &mut io::sink()));
     }
@@ -162,6 +175,7 @@ impl Peer for Client {
     fn enter(&mut self, phase: Phase) {
         let room = &mut *lock(&self.clients.room);
         let Some(seat) = room.seats.get_mut(&self.id).filter(|seat| seat.phase != phase) else { return };
+        self.is_dismissed = room.is_closing && (seat.phase, phase) == (Phase::Working, Phase::Idle);
         (seat.phase, seat.since) = (phase, Instant::now());
         self.deadline =
             seat.since.checked_add(self.idle_time * IDLE_TIMES_A_REQUEST).filter(|_| phase == Phase::Talking);
@@ -195,6 +209,9 @@ impl Peer for Client {
 
 impl Read for Client {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.is_dismissed {
+            return Ok(0);
+        }
         self.check_deadline().and_then(|()| self.socket.read(buffer))
     }
 }

@@ -13,14 +13,16 @@ use clients::{Client, Clients};
 use service::Service;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use socket::{Endpoint, Listener};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, PoisonError, RwLock};
 use std::time::{Duration, Instant};
 
 /// So many threads of a door wait for connections, because starting one costs as much as a verdict.
 const MOST_WAITING: usize = 64;
 /// How long requests in progress get after SIGTERM.
 const DRAIN_TIME: Duration = Duration::from_secs(25);
+/// How long a connection may take from its listener to its seat.
+const SEATING_TIME: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Protocol {
@@ -54,45 +56,79 @@ pub struct Daemon {
 }
 
 impl Daemon {
-    /// Serves until SIGTERM or SIGINT, and then finishes the requests that have begun.
-    pub fn run(self) -> Result<()> {
+    /// Serves until SIGTERM or SIGINT, and then finishes the requests that have begun. On SIGHUP, `reload` is
+    /// given the present service and makes the one for new connections.
+    pub fn run(self, mut reload: impl FnMut(&Service) -> Result<Service>) -> Result<()> {
         let signals = signal_hook::iterator::Signals::new([SIGTERM, SIGINT, SIGHUP]);
         let mut signals = signals.map_err(|error| Error::io("handle signals", &error))?;
-        let listeners = self.doors.iter().map(|door| Listener::bind(&door.endpoint, self.socket_mode));
-        let listeners = listeners.collect::<Result<Vec<_>>>()?;
-        let (daemon, is_stopping) = (Arc::new(self), Arc::new(AtomicBool::new(false)));
-        for (listener, door) in listeners.into_iter().zip(daemon.doors.clone()) {
-            let place =
-                listener.address().map_or_else(|| door.endpoint.to_string(), |address| address.to_string());
-            log::warn(format_args!("listening for {} on {place}", door.protocol.name()));
-            if listener.address().is_some_and(|address| !address.ip().is_loopback()) {
-                log::warn(format_args!(
-                    "{place} is open to the network and asks for no password; put a firewall before it"
-                ));
+        spare_address_space();
+        let house = Arc::new(House { service: RwLock::new(Arc::new(self.service)), clients: self.clients });
+        let mut crews = Vec::new();
+        for door in self.doors {
+            for listener in Listener::bind(&door.endpoint, self.socket_mode)? {
+                let waiting = AtomicUsize::new(0);
+                crews.push(Arc::new(Crew { house: house.clone(), listener, door: door.clone(), waiting }));
             }
-            let (daemon, is_stopping, waiting) = (daemon.clone(), is_stopping.clone(), AtomicUsize::new(0));
-            let crew = Arc::new(Crew { daemon, listener, door, is_stopping, waiting });
+        }
+        for crew in &crews {
+            crew.announce();
             crew.hire().map_err(|error| Error::io("start a thread", &error))?;
         }
-        // Scripts send SIGHUP after training. There is nothing to reload, and it must not stop the daemon.
-        signals.forever().find(|&signal| signal != SIGHUP);
-        is_stopping.store(true, Ordering::Relaxed);
-        for door in &daemon.doors {
-            if let Endpoint::Unix(path) = &door.endpoint {
-                let _ = std::fs::remove_file(path);
+        for _ in signals.forever().take_while(|&signal| signal == SIGHUP) {
+            match reload(&house.service()) {
+                Ok(service) => {
+                    house.replace_service(service);
+                    log::info("reloaded the settings");
+                }
+                Err(error) => log::warn(format_args!("keeping the old settings: {error}")),
             }
         }
-        // A connection may be between the listener and its seat.
-        std::thread::sleep(Duration::from_millis(20));
-        match daemon.clients.drain(Instant::now() + DRAIN_TIME) {
-            0 => log::warn("stopped"),
+        house.clients.start_closing();
+        crews.iter().for_each(|crew| crew.close());
+        let closed = Instant::now();
+        while crews.iter().any(|crew| crew.waiting.load(Ordering::SeqCst) > 0)
+            && closed.elapsed() < SEATING_TIME
+        {
+            std::thread::sleep(Duration::from_millis(2));
+        }
+        match house.clients.drain(closed + DRAIN_TIME) {
+            0 => log::info("stopped"),
             left => log::warn(format_args!("stopped, leaving {left} requests that took too long")),
         }
         Ok(())
     }
+}
+
+/// glibc reserves 64 MiB for each thread's heap, which under `ulimit -v` would leave the models no room to grow.
+fn spare_address_space() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    if let Some(limit) = crate::store::map::address_space_limit() {
+        // SAFETY: it only sets a number, and glibc locks for it.
+        unsafe { libc::mallopt(libc::M_ARENA_MAX, (limit >> 30).clamp(1, 64) as libc::c_int) };
+    }
+}
+
+/// What all doors lead to.
+struct House {
+    service: RwLock<Arc<Service>>,
+    clients: Arc<Clients>,
+}
+
+impl House {
+    fn service(&self) -> Arc<Service> {
+        self.service.read().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    fn replace_service(&self, service: Service) {
+        // The old one is dropped after the lock is released.
+        let _old = std::mem::replace(
+            &mut *self.service.write().unwrap_or_else(PoisonError::into_inner),
+            Arc::new(service),
+        );
+    }
 
     fn converse(&self, protocol: Protocol, mut client: Client) {
-        let service = &self.service;
+        let service = &*self.service();
         let page = || service.metrics.page(self.clients.count(), service.engine.sharing_status());
         // A client that leaves early has only itself to harm.
         let _ = match protocol {
@@ -104,16 +140,40 @@ impl Daemon {
     }
 }
 
-/// The threads of one door. Each accepts a connection and serves it, and one is always left waiting.
+/// The threads of one listener. Each accepts a connection and serves it, and one is always left waiting.
 struct Crew {
-    daemon: Arc<Daemon>,
+    house: Arc<House>,
     listener: Listener,
     door: Door,
-    is_stopping: Arc<AtomicBool>,
     waiting: AtomicUsize,
 }
 
 impl Crew {
+    fn announce(&self) {
+        let address = self.listener.address();
+        let place = address.map_or_else(|| self.door.endpoint.to_string(), |address| address.to_string());
+        log::info(format_args!("listening for {} on {place}", self.door.protocol.name()));
+        if address.is_some_and(|address| !address.ip().is_loopback()) {
+            log::warn(format_args!(
+                "{place} is open to the network and asks for no password; put a firewall before it"
+            ));
+        }
+    }
+
+    /// Stops listening, and serves those who had already connected.
+    fn close(&self) {
+        if let Endpoint::Unix(path) = &self.door.endpoint {
+            let _ = std::fs::remove_file(path);
+        }
+        for socket in self.listener.close() {
+            let Ok(client) = self.house.clients.admit(socket, self.door.idle_time) else { continue };
+            let house = self.house.clone();
+            let protocol = self.door.protocol;
+            // With no thread to be had, the connection is closed.
+            let _ = std::thread::Builder::new().spawn(move || house.converse(protocol, client));
+        }
+    }
+
     fn hire(self: &Arc<Self>) -> std::io::Result<()> {
         self.waiting.fetch_add(1, Ordering::SeqCst);
         let crew = self.clone();
@@ -123,22 +183,23 @@ impl Crew {
     }
 
     fn work(self: Arc<Self>) {
-        let (daemon, protocol) = (&self.daemon, self.door.protocol);
+        let (house, protocol) = (&self.house, self.door.protocol);
         let complain = |error| {
-            daemon.service.report(protocol.name(), format_args!("cannot take a connection: {error}"));
-            daemon.clients.make_room();
+            house.service().report(protocol.name(), format_args!("cannot take a connection: {error}"));
+            house.clients.make_room();
         };
         loop {
             let socket = self.listener.accept();
-            if self.is_stopping.load(Ordering::Relaxed) {
+            if socket.is_err() && house.clients.is_closing() {
+                self.waiting.fetch_sub(1, Ordering::SeqCst);
                 return;
             }
-            let admitted = socket.and_then(|socket| daemon.clients.admit(socket, self.door.idle_time));
+            let admitted = socket.and_then(|socket| house.clients.admit(socket, self.door.idle_time));
             let Ok(client) = admitted.map_err(complain) else { continue };
             if self.waiting.fetch_sub(1, Ordering::SeqCst) == 1 {
                 self.hire().unwrap_or_else(complain);
             }
-            daemon.converse(protocol, client);
+            house.converse(protocol, client);
             let rejoin = |waiting: usize| (waiting < MOST_WAITING).then_some(waiting + 1);
             if self.waiting.fetch_update(Ordering::SeqCst, Ordering::SeqCst, rejoin).is_err() {
                 return;

@@ -73,6 +73,6 @@ impl Service {
     /// Logs and counts a request that got no verdict.
     pub fn report(&self, request: impl fmt::Display, cause: impl fmt::Display) {
         self.metrics.count_failure();
-        log::line(format_args!("{request} failed: {cause}"));
+        log::line_at(log::Level::Error, format_args!("{request} failed: {cause}"));
     }
 }

@@ -3,11 +3,15 @@
 use crate::error::{Error, Result};
 use std::fmt;
 use std::io::{self, Read, Write};
-use std::net::{Shutdown, TcpListener, TcpStream};
+use std::net::{Ipv4Addr, Ipv6Addr, Shutdown, SocketAddr, TcpListener, TcpStream, ToSocketAddrs};
+use std::os::fd::AsRawFd;
 use std::os::unix::fs::{FileTypeExt, PermissionsExt};
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
+
+/// Linux queues no more connections than this by default.
+const LONGEST_BACKLOG: usize = 4096;
 
 #[derive(Clone, Debug, serde::Deserialize)]
 #[serde(from = "String")]
@@ -45,10 +49,11 @@ pub enum Listener {
 }
 
 impl Listener {
-    pub fn bind(endpoint: &Endpoint, socket_mode: u32) -> Result<Self> {
+    /// One listener for each address of the endpoint.
+    pub fn bind(endpoint: &Endpoint, socket_mode: u32) -> Result<Vec<Self>> {
         let bound = match endpoint {
-            Endpoint::Tcp(address) => TcpListener::bind(address).map(Self::Tcp),
-            Endpoint::Unix(path) => bind_unix(path, socket_mode).map(Self::Unix),
+            Endpoint::Tcp(address) => resolve(address).and_then(bind_tcp),
+            Endpoint::Unix(path) => bind_unix(path, socket_mode).map(|listener| vec![Self::Unix(listener)]),
         };
         bound.map_err(|error| {
             let advice = match (endpoint, error.kind()) {
@@ -61,7 +66,7 @@ impl Listener {
     }
 
     /// The address that it got, if it is a TCP one.
-    pub fn address(&self) -> Option<std::net::SocketAddr> {
+    pub fn address(&self) -> Option<SocketAddr> {
         if let Self::Tcp(listener) = self { listener.local_addr().ok() } else { None }
     }
 
@@ -75,6 +80,59 @@ impl Listener {
             Self::Unix(listener) => Ok(Socket::Unix(listener.accept()?.0)),
         }
     }
+
+    /// Refuses new connections, and returns those that were waiting to be accepted.
+    pub fn close(&self) -> Vec<Socket> {
+        let (unblocked, descriptor) = match self {
+            Self::Tcp(listener) => (listener.set_nonblocking(true), listener.as_raw_fd()),
+            Self::Unix(listener) => (listener.set_nonblocking(true), listener.as_raw_fd()),
+        };
+        let backlog = || {
+            std::iter::from_fn(|| unblocked.as_ref().ok().and_then(|()| self.accept().ok()))
+                .take(LONGEST_BACKLOG)
+        };
+        let mut waiting: Vec<_> = backlog().collect();
+        // Closing the descriptor would leave the socket open for the threads that wait in `accept`.
+        // SAFETY: the descriptor is this listener's own.
+        unsafe { libc::shutdown(descriptor, libc::SHUT_RDWR) };
+        // TCP resets what came in between. A Unix socket keeps it.
+        waiting.extend(backlog());
+        waiting
+    }
+}
+
+fn resolve(address: &str) -> io::Result<Vec<SocketAddr>> {
+    let mut addresses: Vec<SocketAddr> =
+        match address.rsplit_once(':').map(|(host, port)| (host, port.parse())) {
+            // Whatever the hosts file says (RFC 6761, section 6.3).
+            Some((host, Ok(port))) if host.trim_end_matches('.').eq_ignore_ascii_case("localhost") => {
+                vec![(Ipv4Addr::LOCALHOST, port).into(), (Ipv6Addr::LOCALHOST, port).into()]
+            }
+            _ => address.to_socket_addrs()?.collect(),
+        };
+    addresses.sort_unstable();
+    addresses.dedup();
+    Ok(addresses)
+}
+
+/// Leaves out the addresses that this host lacks, as it does ::1 without IPv6, unless it lacks all.
+fn bind_tcp(addresses: Vec<SocketAddr>) -> io::Result<Vec<Listener>> {
+    let mut listeners = Vec::new();
+    let mut lack = io::Error::from(io::ErrorKind::AddrNotAvailable);
+    for mut address in addresses {
+        // If the system chose the port, it is the same for all.
+        if let Some(first) = listeners.first().and_then(Listener::address) {
+            address.set_port(first.port());
+        }
+        match TcpListener::bind(address) {
+            Ok(listener) => listeners.push(Listener::Tcp(listener)),
+            Err(error) => match error.raw_os_error() {
+                Some(libc::EADDRNOTAVAIL | libc::EAFNOSUPPORT | libc::EPROTONOSUPPORT) => lack = error,
+                _ => return Err(error),
+            },
+        }
+    }
+    if listeners.is_empty() { Err(lack) } else { Ok(listeners) }
 }
 
 fn bind_unix(path: &Path, mode: u32) -> io::Result<UnixListener> {

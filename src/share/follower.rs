@@ -137,7 +137,7 @@ impl Follower {
     fn note(&mut self, owner: &Owner, result: Result<()>) -> bool {
         let Err(error) = result else {
             if self.complaints.remove(owner).is_some() {
-                log::warn(format_args!("in step with Redis again ({})", owner.name()));
+                log::info(format_args!("in step with Redis again ({})", owner.name()));
             }
             return true;
         };

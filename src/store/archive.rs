@@ -4,7 +4,7 @@
 //! checksum of all frames so far. A value too long for one frame is split over several.
 
 use super::database::Database;
-use super::tables::{Reader, Table, Writer};
+use super::tables::{Reader, Table};
 use super::{FORMAT_VERSION, check_version, codec};
 use crate::error::{Error, ErrorKind, Result};
 use bincode::{BorrowDecode, Encode};
@@ -14,7 +14,7 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 const MAGIC: &[u8; 15] = b"spamlsh export\n";
 const PIECE: usize = 1 << 20;
 /// A draft is committed in steps of this many bytes, which bounds the memory of filling it.
-const STEP: usize = 32 << 20;
+const STEP: usize = 8 << 20;
 
 #[derive(Encode, BorrowDecode)]
 enum Frame<'a> {
@@ -68,7 +68,7 @@ pub fn read(mut input: impl Read, into: &Database) -> Result<()> {
     let version = u32::from_le_bytes(take(&mut input)?);
     check_version(version)?;
     let (mut sum, mut bytes, mut whole) = (u64::from(version), Vec::new(), Vec::new());
-    let mut step = |writer: &mut Writer| {
+    let mut next_step = |rows: &mut Vec<_>| {
         let mut written = 0;
         while written < STEP {
             let length = u32::from_le_bytes(take(&mut input)?) as usize;
@@ -82,8 +82,8 @@ pub fn read(mut input: impl Read, into: &Database) -> Result<()> {
                 Frame::Piece(piece) => whole.extend_from_slice(piece),
                 Frame::Row { table, key, value } => {
                     whole.extend_from_slice(value);
-                    writer.put_bytes(table, key, &whole)?;
-                    written += std::mem::take(&mut whole).len() + key.len();
+                    written += whole.len() + key.len() + size_of::<(Table, Vec<u8>, Vec<u8>)>();
+                    rows.push((table, key.to_vec(), std::mem::take(&mut whole)));
                 }
                 Frame::End if take::<1>(&mut input).is_ok() => {
                     return Err(damaged("other data follows its end"));
@@ -93,8 +93,17 @@ pub fn read(mut input: impl Read, into: &Database) -> Result<()> {
         }
         Ok(false)
     };
-    while !into.write(&mut step)? {}
-    Ok(())
+    loop {
+        // A write may be repeated, and the input cannot be, so the rows are gathered first.
+        let mut rows = Vec::new();
+        let has_ended = next_step(&mut rows)?;
+        into.write(|writer| {
+            rows.iter().try_for_each(|(table, key, value)| writer.put_bytes(*table, key, value))
+        })?;
+        if has_ended {
+            return Ok(());
+        }
+    }
 }
 
 /// Copies every row into empty tables, which leaves no free page between them.
@@ -102,16 +111,17 @@ pub fn copy(from: Reader, into: &Database) -> Result<()> {
     for table in Table::ALL {
         let mut rows = from.rows(table, b"")?.peekable();
         while rows.peek().is_some() {
+            let mut step = Vec::new();
+            let mut written = 0;
+            while written < STEP
+                && let Some(row) = rows.next().transpose()?
+            {
+                let value = row.value()?;
+                written += value.len() + row.key.len() + size_of::<(&[u8], &[u8])>();
+                step.push((row.key, value));
+            }
             into.write(|writer| {
-                let mut written = 0;
-                while written < STEP
-                    && let Some(row) = rows.next().transpose()?
-                {
-                    let value = row.value()?;
-                    writer.put_bytes(table, row.key, value)?;
-                    written += value.len() + row.key.len();
-                }
-                Ok(())
+                step.iter().try_for_each(|(key, value)| writer.put_bytes(table, key, value))
             })?;
         }
     }

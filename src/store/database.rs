@@ -1,11 +1,12 @@
 //! One LMDB file.
 
 use super::check_version;
-use super::tables::{Handle, Reader, Table, Writer, failure};
+use super::map::{Map, Pin};
+use super::tables::{Handle, Reader, Table, Writer, failure, is_map_full};
 use crate::error::{Error, ErrorKind, Result, cannot};
 use crate::parallel::lock;
 use heed::types::Bytes;
-use heed::{CommitOrAbort, Env, EnvFlags, EnvOpenOptions, MdbError, RoTxn, WithoutTls};
+use heed::{CommitOrAbort, MdbError, RoTxn, WithoutTls};
 use std::fs::{File, Metadata};
 use std::io;
 use std::os::unix::fs::MetadataExt;
@@ -13,11 +14,6 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
-/// Address space, not memory or disk. It is large so that the map never has to move.
-const MAP_SIZE: u64 = 256 << 30;
-/// The room to grow when the address space is limited, as it is under Dovecot.
-const SMALL_MAP_ROOM: u64 = 48 << 20;
-const MOST_READERS: u32 = 2000;
 const LARGE_COMMIT: u64 = 1 << 20;
 
 /// LMDB's locks belong to the process, which must therefore open each file only once.
@@ -33,7 +29,7 @@ pub enum Access {
 }
 
 pub struct Database {
-    env: Env<WithoutTls>,
+    map: Map,
     handles: Vec<Handle>,
     file: File,
     path: PathBuf,
@@ -51,7 +47,9 @@ pub fn lock_path(path: &Path) -> PathBuf {
 impl Database {
     /// Makes empty tables in a file that no other process knows of.
     pub fn create(path: &Path) -> Result<Self> {
-        let env = open_env(path, Access::Private, 0).map_err(failure)?;
+        let map = Map::open(path, Access::Private, 0).map_err(failure)?;
+        let pin = map.pin()?;
+        let env = pin.env();
         let txn = env.write_txn().map_err(failure)?;
         let created = env.create_databases_and_commit(txn, |opener, txn| {
             let each = Table::ALL
@@ -60,8 +58,9 @@ impl Database {
             each.collect::<heed::Result<Vec<_>>>().map(|handles| CommitOrAbort::<_, ()>::Commit(all(handles)))
         });
         let handles = created.map_err(failure)?.unwrap_commit().into_iter().flatten().collect();
+        drop(pin);
         let file = File::options().read(true).write(true).open(path).map_err(cannot("open", path))?;
-        let database = Self::assemble(env, handles, file, path, Access::Private)?;
+        let database = Self::assemble(map, handles, file, path, Access::Private)?;
         database.write(|writer| writer.mark_as_current())?;
         Ok(database)
     }
@@ -90,9 +89,9 @@ impl Database {
         }
         let had_lock = lock_path(path).exists();
         let mut waits = 0..1000;
-        let env = loop {
-            match open_env(path, access, meta.len()) {
-                Ok(env) => break env,
+        let map = loop {
+            match Map::open(path, access, meta.len()) {
+                Ok(map) => break map,
                 Err(heed::Error::Io(error)) if access == Access::Shared && is_refusal(&error) => {
                     access = Access::Unregistered;
                 }
@@ -107,38 +106,35 @@ impl Database {
         if !had_lock && access == Access::Shared {
             copy_ownership(&meta, meta.mode(), &lock_path(path));
         }
-        let mut database = Self::assemble(env, Vec::new(), file, path, access)?;
-        database.check_length()?;
+        let mut database = Self::assemble(map, Vec::new(), file, path, access)?;
+        database.check_length(&database.map.pin()?)?;
         database.handles = database.open_tables()?;
         Ok(database)
     }
 
-    fn assemble(
-        env: Env<WithoutTls>,
-        handles: Vec<Handle>,
-        file: File,
-        path: &Path,
-        access: Access,
-    ) -> Result<Self> {
+    fn assemble(map: Map, handles: Vec<Handle>, file: File, path: &Path, access: Access) -> Result<Self> {
         let inode = file.metadata().map_err(cannot("read", path))?.ino();
-        let page_size = env.unnamed_database_stat().page_size.into();
-        Ok(Self { env, handles, file, path: path.to_owned(), inode, access, page_size })
+        let page_size = map.pin()?.env().unnamed_database_stat().page_size.into();
+        Ok(Self { map, handles, file, path: path.to_owned(), inode, access, page_size })
     }
 
     fn open_tables(&self) -> Result<Vec<Handle>> {
-        let opened = self.env.open_databases_and_commit(self.begin()?, |opener, txn| {
-            let each =
-                Table::ALL.iter().map(|table| opener.open_database::<Bytes, Bytes>(txn, Some(table.name())));
-            let handles = each.map_while(Result::transpose).collect::<heed::Result<Vec<_>>>()?;
-            Ok(CommitOrAbort::<_, ()>::Commit(all(handles)))
-        });
+        let opened = self.in_snapshot(|pin, txn| {
+            pin.env().open_databases_and_commit(txn, |opener, txn| {
+                let each = Table::ALL
+                    .iter()
+                    .map(|table| opener.open_database::<Bytes, Bytes>(txn, Some(table.name())));
+                let handles = each.map_while(Result::transpose).collect::<heed::Result<Vec<_>>>()?;
+                Ok(CommitOrAbort::<_, ()>::Commit(all(handles)))
+            })
+        })?;
         let handles: Vec<_> = opened.map_err(failure)?.unwrap_commit().into_iter().flatten().collect();
         if handles.is_empty() {
             return Err(foreign());
         }
         // The version comes first, because a later one may have other tables.
-        let txn = self.begin()?;
-        let version = Reader { txn: &txn, handles: &handles }.format_version()?.ok_or_else(foreign)?;
+        let version = self.in_snapshot(|_, txn| Reader { txn: &txn, handles: &handles }.format_version())?;
+        let version = version?.ok_or_else(foreign)?;
         check_version(version)?;
         let tables = if version == 1 { Table::IN_VERSION_1 } else { Table::ALL.len() };
         if handles.len() < tables { Err(Error::damaged("a table is missing")) } else { Ok(handles) }
@@ -149,14 +145,14 @@ impl Database {
         self.handles.len() < Table::ALL.len()
     }
 
-    fn used_length(&self) -> u64 {
-        (self.env.info().last_page_number as u64).saturating_add(1).saturating_mul(self.page_size)
+    fn used_length(&self, pin: &Pin) -> u64 {
+        (pin.env().info().last_page_number as u64).saturating_add(1).saturating_mul(self.page_size)
     }
 
     /// Reading past the end of a mapped file kills the process, so a short file is refused first.
-    fn check_length(&self) -> Result<()> {
+    fn check_length(&self, pin: &Pin) -> Result<()> {
         for _ in 0..5 {
-            if self.used_length() <= self.length()? {
+            if self.used_length(pin) <= self.length()? {
                 return Ok(());
             }
             // A writer may be between its commit and its `set_len`.
@@ -172,26 +168,37 @@ impl Database {
     /// Whether its path still leads to this file, and the file is whole.
     pub fn is_current(&self) -> bool {
         std::fs::metadata(&self.path).is_ok_and(|meta| meta.ino() == self.inode && meta.len() >= 8192)
-            && self.check_length().is_ok()
+            && self.map.pin().is_ok_and(|pin| self.check_length(&pin).is_ok())
     }
 
-    fn begin(&self) -> Result<RoTxn<'_, WithoutTls>> {
-        match self.env.read_txn() {
-            Err(heed::Error::Mdb(MdbError::ReadersFull)) => {
-                self.env.clear_stale_readers().and_then(|_| self.env.read_txn())
+    /// Calls `look` in a read transaction, after following a file that has outgrown the map.
+    fn in_snapshot<T>(&self, look: impl FnOnce(&Pin, RoTxn<WithoutTls>) -> T) -> Result<T> {
+        loop {
+            let pin = self.map.pin()?;
+            match begin_reading(&pin) {
+                Err(heed::Error::Mdb(MdbError::MapResized)) => {}
+                txn => return Ok(look(&pin, txn.map_err(failure)?)),
             }
-            other => other,
+            self.grow(pin)?;
         }
-        .map_err(failure)
+    }
+
+    fn grow(&self, pin: Pin) -> Result<()> {
+        self.check_length(&pin)?;
+        let needed = self.used_length(&pin);
+        self.map.grow(pin, needed)
     }
 
     /// Calls `read` on the last committed state. It is called again if that state was not left alone.
     pub fn read<T>(&self, mut read: impl FnMut(Reader) -> Result<T>) -> Result<T> {
         for _ in 0..50 {
-            let txn = self.begin()?;
-            let result = read(Reader { txn: &txn, handles: &self.handles });
-            // LMDB never reuses the pages of its last two states.
-            if self.access != Access::Unregistered || self.env.info().last_txn_id <= txn.id() + 1 {
+            let undisturbed = self.in_snapshot(|pin, txn| {
+                let result = read(Reader { txn: &txn, handles: &self.handles });
+                // LMDB never reuses the pages of its last two states.
+                (self.access != Access::Unregistered || pin.env().info().last_txn_id <= txn.id() + 1)
+                    .then_some(result)
+            })?;
+            if let Some(result) = undisturbed {
                 return result;
             }
         }
@@ -199,28 +206,49 @@ impl Database {
         Err(Error::new(ErrorKind::Io, format!("the model changes faster than it can be read; {advice}")))
     }
 
-    /// Commits all that `write` did, or nothing.
-    pub fn write<T>(&self, write: impl FnOnce(&mut Writer) -> Result<T>) -> Result<T> {
+    /// Commits all that `write` did, or nothing. It is called again if the map had to grow.
+    pub fn write<T>(&self, mut write: impl FnMut(&mut Writer) -> Result<T>) -> Result<T> {
         if self.access == Access::Unregistered {
             return Err(cannot("write", &self.path)(io::ErrorKind::PermissionDenied.into()));
         }
+        loop {
+            let pin = self.map.pin()?;
+            match self.try_write(&pin, &mut write)? {
+                Some(result) => return Ok(result),
+                None => self.grow(pin)?,
+            }
+        }
+    }
+
+    /// `None` if the map is too small.
+    fn try_write<T>(&self, pin: &Pin, write: impl FnOnce(&mut Writer) -> Result<T>) -> Result<Option<T>> {
         // A killed reader would otherwise keep old pages from being reused.
-        self.env.clear_stale_readers().map_err(failure)?;
-        let mut writer =
-            Writer { txn: self.env.write_txn().map_err(failure)?, handles: &self.handles, growth: 0 };
-        let result = write(&mut writer)?;
+        pin.env().clear_stale_readers().map_err(failure)?;
+        let txn = match pin.env().write_txn() {
+            Err(heed::Error::Mdb(MdbError::MapResized)) => return Ok(None),
+            txn => txn.map_err(failure)?,
+        };
+        let mut writer = Writer { txn, handles: &self.handles, growth: 0, is_cramped: false };
+        let result = write(&mut writer);
+        if writer.is_cramped {
+            return Ok(None);
+        }
+        let result = result?;
         // LMDB leaves a last page unwritten if it is free, which would look like truncation after a kill.
         // So the file is too long during a large commit, and has its exact length after any.
         if writer.growth > LARGE_COMMIT {
             let _ = self.file.set_len(self.length()? + writer.growth + LARGE_COMMIT);
         }
         let committed = writer.txn.commit();
-        let (used, length) = (self.used_length(), self.length()?);
+        let (used, length) = (self.used_length(pin), self.length()?);
         if used != length {
             self.file.set_len(used).map_err(cannot("write", &self.path))?;
         }
         if used > length {
             self.sync()?;
+        }
+        if is_map_full(&committed) {
+            return Ok(None);
         }
         committed.map_err(|error| match error {
             // LMDB reports a write that the disk cut short as EIO.
@@ -230,7 +258,7 @@ impl Database {
             ),
             other => failure(other),
         })?;
-        Ok(result)
+        Ok(Some(result))
     }
 
     pub fn sync(&self) -> Result<()> {
@@ -244,23 +272,11 @@ fn all<T>(handles: Vec<T>) -> [Option<T>; Table::ALL.len()] {
     std::array::from_fn(|_| handles.next())
 }
 
-fn open_env(path: &Path, access: Access, length: u64) -> heed::Result<Env<WithoutTls>> {
-    let flags = match access {
-        Access::Shared => EnvFlags::empty(),
-        Access::Unregistered => EnvFlags::READ_ONLY | EnvFlags::NO_LOCK,
-        Access::Private => EnvFlags::NO_SYNC,
-    };
-    let open = |map_size: u64| {
-        let mut options = EnvOpenOptions::new().read_txn_without_tls();
-        options.map_size(usize::try_from(map_size.next_multiple_of(1 << 20)).unwrap_or(1 << 30));
-        options.max_dbs(Table::ALL.len() as u32).max_readers(MOST_READERS);
-        // SAFETY: the map is only written through LMDB, and `read` discards what an unregistered reader
-        // saw while its pages could have been reused.
-        unsafe { options.flags(flags | EnvFlags::NO_SUB_DIR).open(path) }
-    };
-    match open(MAP_SIZE.max(length.saturating_mul(2))) {
-        Err(heed::Error::Io(error)) if matches!(error.raw_os_error(), Some(libc::ENOMEM | libc::EINVAL)) => {
-            open(length + SMALL_MAP_ROOM)
+fn begin_reading<'p>(pin: &'p Pin) -> heed::Result<RoTxn<'p, WithoutTls>> {
+    let env = pin.env();
+    match env.read_txn() {
+        Err(heed::Error::Mdb(MdbError::ReadersFull)) => {
+            env.clear_stale_readers().and_then(|_| env.read_txn())
         }
         other => other,
     }

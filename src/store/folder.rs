@@ -8,7 +8,7 @@ use crate::error::{Error, ErrorKind, Result, cannot};
 use crate::time::Time;
 use std::fs::{self, File};
 use std::io;
-use std::os::unix::fs::{DirBuilderExt, MetadataExt};
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -87,11 +87,7 @@ impl Folder {
     pub fn lock(&self) -> Result<WriteLock<'_>> {
         if !self.0.is_dir() {
             self.list()?;
-            fs::DirBuilder::new()
-                .recursive(true)
-                .mode(0o700)
-                .create(&self.0)
-                .map_err(cannot("create", &self.0))?;
+            create_folder(&self.0).map_err(cannot("create", &self.0))?;
         }
         let handle = File::open(&self.0).map_err(cannot("open", &self.0))?;
         handle.lock().map_err(cannot("lock", &self.0))?;
@@ -124,8 +120,7 @@ impl WriteLock<'_> {
         let old = folder.list()?.generations.pop();
         let like = old.map_or_else(|| folder.0.clone(), |old| folder.file(old));
         let meta = fs::metadata(&like).map_err(cannot("read", &like))?;
-        // A set-group-ID folder that its group may write to was made for sharing.
-        let fresh_mode = if meta.mode() & 0o2020 == 0o2020 { 0o660 } else { 0o600 };
+        let fresh_mode = if is_for_sharing(&meta) { 0o660 } else { 0o600 };
         let new = folder.file(Time::now().0.max(old.unwrap_or(0).saturating_add(1)));
         for (from, to) in [(lock_path(draft), lock_path(&new)), (draft.to_owned(), new)] {
             copy_ownership(&meta, if old.is_some() { meta.mode() } else { fresh_mode }, &from);
@@ -140,6 +135,30 @@ impl WriteLock<'_> {
         self.folder.list()?.generations.iter().rev().skip(1).for_each(|&old| remove(&self.folder.file(old)));
         Ok(())
     }
+}
+
+/// A set-group-ID folder that its group, and not everyone, may write to was made for sharing.
+fn is_for_sharing(folder: &fs::Metadata) -> bool {
+    folder.mode() & 0o2022 == 0o2020
+}
+
+/// Makes a folder and its missing parents: for the group inside a shared folder, and private elsewhere.
+fn create_folder(path: &Path) -> io::Result<()> {
+    let parent = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    if !parent.try_exists()? && parent != path {
+        create_folder(parent)?;
+    }
+    let mode = if is_for_sharing(&fs::metadata(parent)?) { 0o770 } else { 0o700 };
+    match fs::DirBuilder::new().mode(mode).create(path) {
+        Err(_) if path.is_dir() => return Ok(()),
+        other => other?,
+    }
+    // Only if the umask took something away: systemd's RestrictSUIDSGID forbids a chmod that keeps set-group-ID.
+    let made = fs::metadata(path)?.mode() & 0o7777;
+    if made & mode != mode {
+        fs::set_permissions(path, fs::Permissions::from_mode(made | mode))?;
+    }
+    Ok(())
 }
 
 fn remove(file: &Path) {

@@ -1,9 +1,14 @@
 //! Checksummed tables in a folder, with transactions. It knows nothing of what the tables hold.
+//!
+//! A `folder` holds a `database`, whose transactions show its `tables`. Below it, `map` keeps the file in memory
+//! and `alias` tells its readers apart. `archive` copies tables, and `codec` encodes their values.
 
+mod alias;
 pub mod archive;
 pub mod codec;
 pub mod database;
 pub mod folder;
+pub mod map;
 pub mod tables;
 
 /// The version of the model, of its export and of what hosts share.

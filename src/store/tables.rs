@@ -73,15 +73,24 @@ pub(super) type Handle = heed::Database<'static, Bytes, Bytes>;
 pub(super) fn failure(error: heed::Error) -> Error {
     match error {
         heed::Error::Io(error) => Error::io("read or write the model", &error),
-        heed::Error::Mdb(MdbError::MapFull | MdbError::MapResized) => Error::new(
-            ErrorKind::Io,
-            "the model outgrew the address space that this process may use; raise its limit (ulimit -v)",
-        ),
+        heed::Error::Mdb(MdbError::MapFull | MdbError::MapResized) => outgrown(),
         heed::Error::Mdb(MdbError::ReadersFull) => {
             Error::new(ErrorKind::Io, "too many processes are reading the model at once; try again")
         }
         other => Error::damaged(other),
     }
+}
+
+pub(super) fn outgrown() -> Error {
+    let advice = "raise its limit (ulimit -v)";
+    Error::new(
+        ErrorKind::Io,
+        format!("the model outgrew the address space that this process may use; {advice}"),
+    )
+}
+
+pub(super) fn is_map_full<T>(result: &heed::Result<T>) -> bool {
+    matches!(result, Err(heed::Error::Mdb(MdbError::MapFull)))
 }
 
 fn checksum(key: &[u8], value: &[u8]) -> [u8; CHECKSUM] {
@@ -173,6 +182,8 @@ pub struct Writer<'e> {
     pub(super) handles: &'e [Handle],
     /// An upper bound on how much the file grows by.
     pub(super) growth: u64,
+    /// Whether a change failed for want of a larger map.
+    pub(super) is_cramped: bool,
 }
 
 impl Writer<'_> {
@@ -186,9 +197,9 @@ impl Writer<'_> {
             space.write_all(value)?;
             space.write_all(&checksum(key, value))
         };
-        self.handles[table as usize]
-            .put_reserved(&mut self.txn, key, value.len() + CHECKSUM, write)
-            .map_err(failure)
+        let put =
+            self.handles[table as usize].put_reserved(&mut self.txn, key, value.len() + CHECKSUM, write);
+        self.note_outcome(put)
     }
 
     pub fn put(&mut self, table: Table, key: &[u8], value: &impl Encode) -> Result<()> {
@@ -197,17 +208,24 @@ impl Writer<'_> {
 
     pub fn delete(&mut self, table: Table, key: &[u8]) -> Result<bool> {
         self.note_growth(0);
-        self.handles[table as usize].delete(&mut self.txn, key).map_err(failure)
+        let deleted = self.handles[table as usize].delete(&mut self.txn, key);
+        self.note_outcome(deleted)
     }
 
     pub fn clear(&mut self, table: Table) -> Result<()> {
         self.note_growth(0);
-        self.handles[table as usize].clear(&mut self.txn).map_err(failure)
+        let cleared = self.handles[table as usize].clear(&mut self.txn);
+        self.note_outcome(cleared)
     }
 
     /// Says that the tables now have the present format.
     pub fn mark_as_current(&mut self) -> Result<()> {
         self.put(Table::Meta, VERSION_KEY, &FORMAT_VERSION)
+    }
+
+    fn note_outcome<T>(&mut self, result: heed::Result<T>) -> Result<T> {
+        self.is_cramped |= is_map_full(&result);
+        result.map_err(failure)
     }
 
     fn note_growth(&mut self, bytes: usize) {

@@ -1,9 +1,14 @@
 //! The daemon, over sockets of its own.
 
-use crate::support::daemon::{Daemon, connect, exchange, rest_of};
+use crate::support::daemon::{Daemon, Server, connect, exchange, free_port, rest_of};
 use crate::support::mail::{MEMO, SCAM, mail, numbered};
 use crate::support::{Home, eventually};
-use std::io::{Read, Write};
+use spamlsh::internals::store::database::Database;
+use spamlsh::internals::store::tables::Table;
+use std::io::{ErrorKind, Read, Write};
+use std::net::{TcpListener, TcpStream};
+use std::os::unix::net::UnixStream;
+use std::path::Path;
 
 fn zlib(text: &str) -> Vec<u8> {
     let mut encoder = flate2::write::ZlibEncoder::new(Vec::new(), flate2::Compression::fast());
@@ -48,6 +53,106 @@ fn replies_have_the_form_that_each_client_needs() {
 }
 
 #[test]
+fn compressed_requests_work_at_every_size() {
+    let home = Home::knowing(SCAM);
+    let daemon = Daemon::start(&home, "");
+    // The inflater's window and its pieces end at multiples of 32 KiB.
+    for size in (1..7).flat_map(|n| [-1, 0, 1, 100, 9000].map(|offset| (n * 32_768 + offset) as usize)) {
+        let message = &mail(&SCAM.repeat(size / SCAM.len() + 1))[..size];
+        assert!(daemon.ask("PROCESS", "Compress: zlib\r\n", zlib(message)).ends_with(message), "{size}");
+        // With no length, and no end of input either.
+        let mut stream = connect(daemon.spamd);
+        stream
+            .write_all(&[b"PROCESS SPAMC/1.5\r\nCompress: zlib\r\n\r\n", &zlib(message)[..]].concat())
+            .unwrap();
+        assert!(rest_of(stream).ends_with(message), "{size}");
+    }
+    let whole = zlib(&mail(SCAM));
+    assert!(
+        daemon.ask("CHECK", "Compress: zlib\r\n", &whole[..whole.len() - 1]).starts_with("SPAMD/1.0 76 ")
+    );
+}
+
+#[test]
+fn an_old_client_gets_a_length_only_with_its_message() {
+    let home = Home::knowing(SCAM);
+    let daemon = Daemon::start(&home, "");
+    for (verb, has_length) in [("PROCESS", true), ("HEADERS", true), ("REPORT", false), ("SYMBOLS", false)] {
+        let reply = exchange(daemon.spamd, format!("{verb} SPAMC/1.2\r\n\r\n{}", mail(SCAM)));
+        let (head, body) = reply.split_once("\r\n\r\n").unwrap();
+        let length = head.lines().find_map(|line| line.strip_prefix("Content-length: ")?.parse().ok());
+        assert!(head.contains("Spam: True"), "{head}");
+        assert_eq!(length, has_length.then_some(body.len()), "{verb}");
+    }
+}
+
+fn says_pong(mut stream: impl Read + Write) -> bool {
+    let mut reply = String::new();
+    stream.write_all(b"PING SPAMC/1.5\r\n\r\n").unwrap();
+    stream.read_to_string(&mut reply).unwrap();
+    reply.contains("PONG")
+}
+
+#[test]
+fn localhost_is_every_loopback_that_the_host_has() {
+    let home = Home::knowing(SCAM);
+    let port = free_port();
+    let mut server = Server::start(&home, &mut home.command(&format!("serve --spamd localhost:{port}")));
+    server.await_port(port);
+    assert!(says_pong(connect(port)));
+    assert_eq!(TcpStream::connect(("::1", port)).is_ok_and(says_pong), TcpListener::bind("[::1]:0").is_ok());
+    home.run(&format!("serve --spamd localhost:{port}")).fails_with("cannot listen");
+}
+
+/// Adds rows that no verdict reads.
+fn inflate_model(file: &Path, mebibytes: u8) {
+    let filler = vec![0; 1 << 20];
+    let database = Database::open(file).unwrap();
+    database
+        .write(|writer| (0..mebibytes).try_for_each(|n| writer.put_bytes(Table::Meta, &[b'~', n], &filler)))
+        .unwrap();
+}
+
+#[test]
+fn it_follows_many_growing_models_in_a_small_address_space() {
+    let home = Home::knowing(SCAM);
+    let port = free_port();
+    let line =
+        format!("ulimit -v 524288 && exec spamlsh serve --spamd {port} --allow-tell --user-models users");
+    let mut server = Server::start(&home, home.program("sh").args(["-c", &line]));
+    server.await_port(port);
+    let daemon = Daemon { server, spamd: port, milter: 0, metrics: 0 };
+    for user in (0..64).map(|n| format!("user{n}")) {
+        assert!(daemon.tell(&user, "spam", &mail(MEMO)).contains("DidSet"), "{user}");
+        assert!(daemon.flags_for(&user, &mail(MEMO)), "{user}");
+    }
+    assert!(daemon.flags(&mail(SCAM)) && !daemon.flags(&mail(MEMO)));
+    std::thread::scope(|scope| {
+        let growing = scope.spawn(|| inflate_model(&home.model_file(), 70));
+        while !growing.is_finished() {
+            assert!(daemon.flags(&mail(SCAM)));
+        }
+    });
+    home.train("spam", &mail(MEMO));
+    std::thread::scope(|scope| {
+        for _ in 0..4 {
+            scope.spawn(|| assert!(daemon.flags(&mail(MEMO))));
+        }
+    });
+}
+
+#[test]
+fn sighup_with_broken_settings_changes_nothing() {
+    let home = Home::knowing(SCAM);
+    home.write("settings.toml", "cutoff = 5\n");
+    let daemon = Daemon::start(&home, "--config settings.toml");
+    home.write("settings.toml", "cutoff = = 400\n");
+    daemon.server.signal("HUP");
+    eventually("it says so", || daemon.server.log().contains("keeping the old settings"));
+    assert!(daemon.flags(&mail(SCAM)));
+}
+
+#[test]
 fn rounding_never_carries_a_score_across_five() {
     let home = Home::knowing(SCAM);
     assert!(
@@ -83,7 +188,7 @@ fn users_have_their_own_models_and_a_name_is_never_a_path() {
     let verdicts = |user: &str| [SCAM, MEMO].map(|body| daemon.flags_for(user, &mail(body)));
     assert_eq!(
         [verdicts("ana"), verdicts("bo"), verdicts("../outside")],
-        [[false, true], [true, false], [true, false]]
+        [[true, true], [true, false], [true, false]]
     );
     assert!(daemon.tell("../outside", "spam", &numbered("offer", 1)).starts_with("SPAMD/1.0 67 "));
     // A first lesson must not take the site's protection away.
@@ -98,15 +203,27 @@ fn users_have_their_own_models_and_a_name_is_never_a_path() {
     }
 }
 
+fn is_closed(stream: &TcpStream) -> bool {
+    stream.set_nonblocking(true).unwrap();
+    stream.peek(&mut [0]).map_or_else(|error| error.kind() != ErrorKind::WouldBlock, |length| length == 0)
+}
+
 #[test]
 fn slow_and_greedy_clients_hold_up_nobody() {
     let home = Home::knowing(SCAM);
-    let daemon = Daemon::start(&home, "--max-connections 5 --max-size 100K --max-buffered 100K");
+    let daemon =
+        Daemon::start(&home, "--max-connections 5 --max-size 100K --max-buffered 100K --idle-timeout 600");
     let mut hog = connect(daemon.spamd);
     write!(hog, "CHECK SPAMC/1.5\r\n\r\n{}", "x".repeat(100_000)).unwrap();
-    assert!(daemon.flags(&mail(&SCAM.repeat(100))) || daemon.flags(&mail(&SCAM.repeat(100))));
-    let _idle = [(); 12].map(|()| connect(daemon.spamd));
+    // It does not fit beside the hog's bytes, once those have been read.
+    let spam = mail(&SCAM.repeat(4000 / SCAM.len() + 1));
+    eventually("the hog is dropped", || {
+        assert!(daemon.flags(&spam));
+        is_closed(&hog)
+    });
+    let idle = [(); 12].map(|()| connect(daemon.spamd));
     assert!(daemon.flags(&mail(SCAM)));
+    eventually("the idle make room", || idle.iter().filter(|stream| !is_closed(stream)).count() <= 5);
     assert!(
         daemon.ask("CHECK", "Compress: zlib\r\n", zlib(&" ".repeat(5 << 20))).starts_with("SPAMD/1.0 65 ")
     );
@@ -123,17 +240,39 @@ fn a_silent_client_times_out() {
 }
 
 #[test]
-fn sigterm_lets_a_request_finish() {
+fn sigterm_lets_a_request_finish_and_refuses_new_ones() {
     let (home, spam) = (Home::knowing(SCAM), mail(SCAM));
     let mut daemon = Daemon::start(&home, "");
-    let (_idle, mut busy) = (connect(daemon.spamd), connect(daemon.spamd));
+    let (idle, mut busy) = (connect(daemon.milter), connect(daemon.spamd));
     write!(busy, "CHECK SPAMC/1.5\r\nContent-length: {}\r\n\r\n", spam.len()).unwrap();
     eventually("both are connected", || daemon.metrics().contains("spamlsh_connections 3"));
     daemon.server.signal("TERM");
-    std::thread::sleep(std::time::Duration::from_millis(800));
+    for port in [daemon.spamd, daemon.milter, daemon.metrics] {
+        eventually("the port is closed", || {
+            TcpStream::connect(("127.0.0.1", port))
+                .is_err_and(|error| error.kind() == ErrorKind::ConnectionRefused)
+        });
+    }
+    eventually("the idle connection is closed", || is_closed(&idle));
     busy.write_all(spam.as_bytes()).unwrap();
     assert!(rest_of(busy).contains("Spam: True"));
     assert!(daemon.server.child.wait().unwrap().success());
+}
+
+#[test]
+fn sigterm_answers_those_who_wait_to_be_accepted() {
+    let home = Home::knowing(SCAM);
+    let mut server = Server::start(&home, &mut home.command("serve --spamd ./socket"));
+    eventually("it listens", || UnixStream::connect(home.path("socket")).is_ok_and(says_pong));
+    server.signal("STOP");
+    let waiting = [(); 30].map(|()| UnixStream::connect(home.path("socket")).unwrap());
+    waiting.iter().for_each(|mut stream| stream.write_all(b"PING SPAMC/1.5\r\n\r\n").unwrap());
+    server.signal("TERM");
+    server.signal("CONT");
+    for stream in waiting {
+        assert_eq!(std::io::read_to_string(stream).unwrap(), "SPAMD/1.5 0 PONG\r\n");
+    }
+    assert!(server.child.wait().unwrap().success() && !home.path("socket").exists());
 }
 
 /// The replies to the end of a message, from a server of protocol 2, which wants an answer to every step.

@@ -6,6 +6,7 @@ use spamlsh::internals::store::FORMAT_VERSION;
 use spamlsh::internals::store::database::Database;
 use spamlsh::internals::store::tables::Table;
 use std::os::unix::fs::PermissionsExt;
+use std::os::unix::process::ExitStatusExt;
 use std::process::Stdio;
 
 #[test]
@@ -77,17 +78,31 @@ fn damage_anywhere_is_found_or_harmless_and_never_costs_a_message() {
 fn a_kill_or_a_full_disk_leaves_the_last_good_state() {
     let home = Home::knowing(SCAM);
     home.write("box", mailbox("offer", 0..1500));
-    home.shell("ulimit -f 1000 && spamlsh train box").fails_with("cannot");
-    assert_eq!(home.count("spam"), 1);
-    for milliseconds in [5, 40, 80, 120, 160, 220, 300] {
+    let before = home.run("export -").ok().bytes;
+    home.shell("ulimit -f 1000 && spamlsh train box").fails_with("write the model");
+    assert!(home.run("export -").ok().bytes == before);
+    let length = || home.model_file().metadata().unwrap().len();
+    let mut kills = 0;
+    let mut learned = 1;
+    for milliseconds in [0, 1, 3, 10, 30] {
+        let old_length = length();
         let mut training =
             home.command("train box").stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+        // The file changes its length when a commit begins.
+        while length() == old_length && training.try_wait().unwrap().is_none() {
+            std::thread::yield_now();
+        }
         std::thread::sleep(std::time::Duration::from_millis(milliseconds));
-        let _ = (training.kill(), training.wait());
+        training.kill().unwrap();
+        kills += u32::from(training.wait().unwrap().signal() == Some(libc::SIGKILL));
         home.run("verify").ok();
         assert_eq!(home.ruling(mail(SCAM)), "spam similarity");
+        let earlier = std::mem::replace(&mut learned, home.count("spam"));
+        assert!((earlier..=1501).contains(&learned), "{earlier} became {learned}");
     }
+    assert!(kills > 0, "every training ended before its kill");
     home.run("train box").ok();
+    home.run("verify").ok();
     assert_eq!(home.count("spam"), 1501);
 }
 
@@ -124,6 +139,41 @@ fn a_model_opens_in_a_small_address_space() {
     let home = Home::new();
     home.write("spam.eml", mail(SCAM));
     assert_eq!(home.shell("ulimit -v 262144 && spamlsh train spam.eml && spamlsh classify spam.eml").code, 1);
+}
+
+#[test]
+fn writers_outgrow_their_first_map_in_a_small_address_space() {
+    let home = Home::knowing(SCAM);
+    home.write("box", mailbox("offer", 0..3000));
+    let steps =
+        "spamlsh train box && spamlsh compact && spamlsh export backup && spamlsh import --force backup";
+    home.shell(&format!("ulimit -v 1048576 && {steps} && spamlsh verify")).ok();
+    let length = home.model_file().metadata().unwrap().len();
+    assert!(length > 3 << 20, "{length} bytes fit the first map");
+    assert_eq!(home.count("spam"), 3001);
+}
+
+#[test]
+fn only_a_folder_made_for_sharing_opens_new_models_to_its_group() {
+    let home = Home::new();
+    home.write("spam.eml", mail(SCAM));
+    let shared = "2770 2770 660 660";
+    for (parent, umask, modes) in [
+        ("2770", "077", shared),
+        ("2770", "022", shared),
+        ("2770", "000", shared),
+        ("770", "000", "700 700 600 600"),
+        ("2750", "000", "2700 2700 600 600"),
+        ("3777", "000", "2700 2700 600 600"),
+    ] {
+        let top = format!("top-{parent}-{umask}");
+        home.shell(&format!(
+            "mkdir -m {parent} {top} && umask {umask} && spamlsh train --model {top}/a/b spam.eml"
+        ))
+        .ok();
+        let found = home.shell(&format!("stat -c %a {top}/a {top}/a/b {top}/a/b/* | xargs")).out;
+        assert_eq!(found.trim(), modes, "{top}");
+    }
 }
 
 #[test]

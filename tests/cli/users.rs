@@ -1,6 +1,7 @@
 //! A user's model on top of the site's.
 
 use crate::support::Home;
+use crate::support::daemon::{Daemon, exchange};
 use crate::support::mail::{MEMO, SCAM, mail, mail_from, mailbox, numbered, text};
 
 const ANA: &str = "--user-models users --user ana";
@@ -57,4 +58,22 @@ fn either_model_judges_alone_when_the_other_is_damaged() {
     home.shell("rm -r users/ana && mv whole users/ana && truncate -s 100 model/*.mdb").ok();
     let ran = home.feed(&format!("classify {ANA}"), mail(MEMO));
     assert!(ran.code == 1 && ran.err.contains("the user's model judges alone"), "{ran:?}");
+}
+
+#[test]
+fn the_milter_uses_the_model_of_a_sole_recipient() {
+    let home = Home::knowing(SCAM);
+    home.feed(&format!("train {ANA}"), mail(MEMO)).ok();
+    let daemon = Daemon::start(&home, "--user-models users");
+    let is_flagged = |recipients: &[&str]| {
+        let mut packets = vec!["O\0\0\0\x06\0\0\0\x11\0\0\0\0".to_owned(), "M<a@mail.example>\0".into()];
+        packets.extend(recipients.iter().map(|to| format!("R<{to}>\0")));
+        packets.extend(["LSubject\0Roof\0".into(), "N".into(), format!("E{MEMO}"), "Q".into()]);
+        let framed = packets
+            .iter()
+            .flat_map(|packet| [&(packet.len() as u32).to_be_bytes(), packet.as_bytes()].concat());
+        exchange(daemon.milter, framed.collect::<Vec<_>>()).contains("X-Spam-Flag")
+    };
+    assert!(is_flagged(&["Ana+shops@home.example"]));
+    assert!(!is_flagged(&["bo@home.example"]) && !is_flagged(&["ana@home.example", "bo@home.example"]));
 }

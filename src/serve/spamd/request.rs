@@ -8,6 +8,7 @@ use std::io::{self, BufRead, BufReader, Read};
 /// The request line and its headers together.
 const LONGEST_HEAD: u64 = 16 << 10;
 const PIECE: usize = 64 << 10;
+const TOO_LARGE: Refusal = Refusal(Code::DataError, "the message is past the size limit");
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Verb {
@@ -68,7 +69,8 @@ impl From<io::Error> for Refusal {
 #[derive(Debug)]
 pub struct Request {
     pub verb: Verb,
-    /// Clients before version 1.3, such as Exim, cannot parse a reply with a length.
+    /// Whether the reply has a Content-length. A returned message always has one. Before version 1.3 a report
+    /// has none, and Exim could not parse it.
     pub takes_length: bool,
     pub user: Option<String>,
     class: Option<Label>,
@@ -113,7 +115,12 @@ impl Request {
         let (verb, version) = line.split_once(" SPAMC/1.")?;
         let verb = Verb::NAMES.iter().find(|known| known.1 == verb)?.0;
         let (user, class, sets, removes, length, is_compressed, message) = Default::default();
-        let takes_length = version.parse::<u32>().ok()? >= 3;
+        let version = version.parse::<u32>().ok()?;
+        let takes_length = match verb {
+            Verb::Process | Verb::Headers => true,
+            Verb::Symbols | Verb::Report | Verb::ReportIfSpam => version >= 3,
+            Verb::Check | Verb::Tell | Verb::Ping | Verb::Skip => false,
+        };
         Some(Self { verb, takes_length, user, class, sets, removes, length, is_compressed, message })
     }
 
@@ -140,43 +147,48 @@ impl Request {
 
     /// Memory is claimed as bytes arrive, so an empty promise of a length holds none.
     fn read_message(&mut self, mut input: BufReader<&mut impl Peer>, max_size: usize) -> Result<(), Refusal> {
-        const TOO_LARGE: Refusal = Refusal(Code::DataError, "the message is past the size limit");
-        let mut left = self.length.unwrap_or(u64::MAX);
-        if self.length.is_some_and(|length| length > max_size as u64) {
+        // Compression makes some messages a little longer.
+        let slack = if self.is_compressed { max_size / 8 + 1024 } else { 0 };
+        if self.length.is_some_and(|length| length > max_size.saturating_add(slack) as u64) {
             return Err(TOO_LARGE);
         }
+        let mut body = input.by_ref().take(self.length.unwrap_or(u64::MAX));
         let mut inflater = self.is_compressed.then(|| flate2::Decompress::new(true));
-        let (mut inflated, mut has_ended) = (Vec::new(), false);
-        while left > 0 && !has_ended {
-            let arrived = input.fill_buf()?;
-            let arrived = &arrived[..arrived.len().min(usize::try_from(left).unwrap_or(usize::MAX))];
-            if arrived.is_empty() && inflater.is_none() {
-                return if self.length.is_some() {
-                    Err(malformed("the message is shorter than Content-length"))
-                } else {
-                    Ok(())
-                };
-            }
+        let mut inflated = Vec::new();
+        let mut has_ended = false;
+        while !has_ended {
             let (used, piece) = match &mut inflater {
-                None => (arrived.len(), arrived),
-                Some(inflater) => (inflate(inflater, arrived, &mut inflated, &mut has_ended)?, &inflated[..]),
+                Some(inflater) => {
+                    // It may hold output back after its last input, so the client is awaited only when it has none.
+                    let mut used = inflate(inflater, &[], &mut inflated, &mut has_ended)?;
+                    if inflated.is_empty() && !has_ended {
+                        used = inflate(inflater, body.fill_buf()?, &mut inflated, &mut has_ended)?;
+                        if used == 0 && inflated.is_empty() && !has_ended {
+                            return Err(malformed("the compressed message is cut short"));
+                        }
+                    }
+                    (used, &inflated[..])
+                }
+                None => {
+                    let arrived = body.fill_buf()?;
+                    has_ended = arrived.is_empty();
+                    (arrived.len(), arrived)
+                }
             };
             let added = piece.len();
             if self.message.len() + added > max_size {
                 return Err(TOO_LARGE);
             }
             self.message.extend_from_slice(piece);
-            input.consume(used);
-            left -= used as u64;
-            if !input.get_mut().reserve(added) {
+            body.consume(used);
+            if added > 0 && !body.get_mut().get_mut().reserve(added) {
                 return Err(Refusal(Code::TemporaryFailure, "the daemon has no memory to spare"));
             }
         }
-        if self.is_compressed && !has_ended {
-            Err(malformed("the compressed message is cut short"))
-        } else {
-            Ok(())
+        if !self.is_compressed && self.length.is_some() && body.limit() > 0 {
+            return Err(malformed("the message is shorter than Content-length"));
         }
+        Ok(())
     }
 
     /// What a TELL asks of the local model; `None` if it is only for remote services.
@@ -204,5 +216,5 @@ fn inflate(
     let status = inflater.decompress_vec(input, out, flate2::FlushDecompress::None).map_err(|_| DAMAGED)?;
     let used = (inflater.total_in() - before) as usize;
     *has_ended = status == flate2::Status::StreamEnd;
-    if used == 0 && out.is_empty() && !*has_ended { Err(DAMAGED) } else { Ok(used) }
+    Ok(used)
 }
