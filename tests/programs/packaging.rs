@@ -2,9 +2,9 @@
 
 use crate::support::daemon::{Daemon, Server, free_port};
 use crate::support::mail::{MEMO, SCAM, mail, mailbox, numbered};
-use crate::support::{BINARY, Home, run};
+use crate::support::{BINARY, Home};
 use std::io::Read;
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 
 #[test]
 #[ignore = "needs cargo-deb, man-db and systemd"]
