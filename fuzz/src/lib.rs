@@ -4,14 +4,14 @@ use spamlsh::internals::serve::clients::{Peer, Phase};
 use spamlsh::internals::engine::{Engine, Settings};
 use spamlsh::internals::serve::service::Service;
 use std::io::{self, Read, Write};
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 
 /// A daemon with a model of one spam.
-pub static SERVICE: LazyLock<Service> = LazyLock::new(|| {
+pub static SERVICE: LazyLock<Arc<Service>> = LazyLock::new(|| {
     let path = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("target/model");
     let spam = b"you have won a prize and it is in the post to you as we speak of it";
     spamlsh::Filter::open_or_create(&path).unwrap().learn(spam, &spamlsh::Label::Spam).unwrap();
-    Service::new(Engine::new(Settings { max_size: 2000, ..Settings::for_model(path) }))
+    Arc::new(Service::new(Engine::new(Settings { max_size: 2000, ..Settings::for_model(path) })))
 });
 
 /// A client that sends these bytes a few at a time, and takes any reply.

@@ -9,6 +9,7 @@ use crate::mail::envelope::{Envelope, ReversePath};
 use crate::mail::header::Address;
 use std::io::{self, BufReader, Read};
 use std::net::IpAddr;
+use std::sync::Arc;
 
 const VERSION: u32 = 6;
 const LONGEST_PACKET: usize = 2 << 20;
@@ -106,7 +107,9 @@ struct Transit {
 }
 
 struct Session<'a> {
-    service: &'a Service,
+    /// Taken anew for each message, because a mail server's connection may outlast the settings.
+    service: Arc<Service>,
+    current_service: &'a dyn Fn() -> Arc<Service>,
     actions: u32,
     options: u32,
     client: Option<IpAddr>,
@@ -115,9 +118,10 @@ struct Session<'a> {
     replies: Vec<u8>,
 }
 
-pub fn converse(peer: &mut impl Peer, service: &Service) -> io::Result<()> {
+pub fn converse(peer: &mut impl Peer, current_service: &dyn Fn() -> Arc<Service>) -> io::Result<()> {
     let mut session = Session {
-        service,
+        service: current_service(),
+        current_service,
         actions: 0,
         options: 0,
         client: None,
@@ -127,7 +131,7 @@ pub fn converse(peer: &mut impl Peer, service: &Service) -> io::Result<()> {
     };
     let (mut input, mut packet) = (BufReader::new(peer), Vec::new());
     let invalid = |cause: &str| {
-        service.report("milter", cause);
+        current_service().report("milter", cause);
         io::Error::from(io::ErrorKind::InvalidData)
     };
     loop {
@@ -176,6 +180,7 @@ impl Session<'_> {
             }
             Command::Abort | Command::QuitForNewConnection => self.reset(peer),
             Command::Mail => {
+                self.service = (self.current_service)();
                 self.transit =
                     Transit { queue_id: std::mem::take(&mut self.transit.queue_id), ..Transit::default() };
                 self.transit.sender = ReversePath::parse(&String::from_utf8_lossy(first));

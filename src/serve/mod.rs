@@ -133,7 +133,7 @@ impl House {
         // A client that leaves early has only itself to harm.
         let _ = match protocol {
             Protocol::Spamd => spamd::converse(&mut client, service),
-            Protocol::Milter => milter::converse(&mut client, service),
+            Protocol::Milter => milter::converse(&mut client, &|| self.service()),
             Protocol::Metrics => metrics::converse(&mut client, page),
         };
         client.hang_up();

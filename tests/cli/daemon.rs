@@ -142,7 +142,7 @@ fn it_follows_many_growing_models_in_a_small_address_space() {
 }
 
 #[test]
-fn sighup_with_broken_settings_changes_nothing() {
+fn sighup_takes_new_settings_unless_they_are_broken() {
     let home = Home::knowing(SCAM);
     home.write("settings.toml", "cutoff = 5\n");
     let daemon = Daemon::start(&home, "--config settings.toml");
@@ -150,6 +150,10 @@ fn sighup_with_broken_settings_changes_nothing() {
     daemon.server.signal("HUP");
     eventually("it says so", || daemon.server.log().contains("keeping the old settings"));
     assert!(daemon.flags(&mail(SCAM)));
+    home.write("settings.toml", "cutoff = 400\n");
+    daemon.server.signal("HUP");
+    eventually("it says so", || daemon.server.log().contains("reloaded the settings"));
+    assert!(!daemon.flags(&mail(SCAM)));
 }
 
 #[test]

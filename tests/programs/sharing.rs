@@ -196,7 +196,7 @@ fn misfits_are_refused_and_damage_is_reported() {
     second.run("sync").ok();
     converge(&[&first, &second, &third], 3);
 
-    redis.cli("HSET '{spamlsh}:site:head' format 2");
+    redis.cli("HSET '{spamlsh}:site:head' format 99");
     first.run("sync").fails_with("upgrade spamlsh");
 }
 
