@@ -37,6 +37,7 @@ mod label;
 mod learner;
 mod log;
 mod mail;
+mod mailbox;
 mod model;
 mod parallel;
 mod serve;
@@ -64,5 +65,8 @@ pub mod internals {
             }
         )*};
     }
-    expose!(engine, eval, features, filter, mail, model, parallel, serve, share, sketch, store, text, time);
+    expose!(
+        engine, eval, features, filter, mail, mailbox, model, parallel, serve, share, sketch, store, text,
+        time
+    );
 }

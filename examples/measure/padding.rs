@@ -2,7 +2,7 @@
 
 use crate::rig::{Corpus, Result, Rig, files, output, percent_from, scores};
 use spamlsh::internals::features::reading::Reading;
-use spamlsh::internals::mail::mbox::{Entry, Mbox};
+use spamlsh::internals::mailbox::mbox::{Entry, Mbox};
 
 const PAGE: usize = 2400;
 

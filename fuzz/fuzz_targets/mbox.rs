@@ -1,6 +1,6 @@
 #![no_main]
-use spamlsh::internals::mail::mbox::{Entry, Mbox};
-use spamlsh::internals::mail::sniff;
+use spamlsh::internals::mailbox::mbox::{Entry, Mbox};
+use spamlsh::internals::mailbox::sniff;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let _ = (sniff::sniff(bytes), sniff::inside_emlx(bytes));

@@ -6,7 +6,7 @@ use crate::error::{Error, Result};
 use crate::eval::audit::{self, Digest, Filed, Suspect};
 use crate::features::reading::Reading;
 use crate::log;
-use crate::mail::intake::Scope;
+use crate::mailbox::intake::Scope;
 use std::path::PathBuf;
 
 #[derive(clap::Args)]

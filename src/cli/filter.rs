@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::log;
 use crate::mail::envelope::Envelope;
 use crate::mail::limits::MAX_SIZE;
-use crate::mail::source::{Skip, guarded};
+use crate::mailbox::source::{Skip, guarded};
 use std::fs::File;
 use std::io::{self, BufReader, BufWriter, Read, Write};
 use std::os::fd::AsFd;

@@ -2,8 +2,8 @@
 
 use crate::error::{Error, Result};
 use crate::log;
-use crate::mail::intake::{Scope, count_files};
-use crate::mail::source::{Skip, Source};
+use crate::mailbox::intake::{Scope, count_files};
+use crate::mailbox::source::{Skip, Source};
 use indicatif::{ProgressBar, ProgressStyle};
 use std::collections::BTreeMap;
 use std::fmt::Display;

@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::label::Label;
-use crate::mail::roles::Role;
+use crate::mailbox::roles::Role;
 use crate::text::printable;
 use clap::parser::ValueSource;
 use clap::{ArgMatches, Command};

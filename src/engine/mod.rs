@@ -17,7 +17,7 @@ use crate::filter::Policy;
 use crate::filter::verdict::Verdict;
 use crate::mail::envelope::Envelope;
 use crate::mail::limits::MAX_SIZE;
-use crate::mail::source::guarded;
+use crate::mailbox::source::guarded;
 use crate::model::users::User;
 use crate::share::follower::Handle;
 use models::Models;

@@ -10,7 +10,7 @@ use crate::label::Label;
 use crate::learner::ENOUGH;
 use crate::learner::mislabelled::{Auditor, Doubt};
 use crate::learner::sample::{self, Capacity, Card, Labelled};
-use crate::mail::source::Source;
+use crate::mailbox::source::Source;
 use crate::text::printable;
 use crate::time::Time;
 

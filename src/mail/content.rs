@@ -3,6 +3,15 @@
 use super::limits::{self, Limit};
 use crate::sketch::hash::Key;
 
+/// How much of a message is read.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Edition {
+    /// Exactly as format version 1 read it, which a message's identity rests on. This must never change.
+    First,
+    #[default]
+    Current,
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Content {
     pub text: String,
@@ -15,6 +24,8 @@ pub struct Content {
     pub media_types: Vec<String>,
     pub attachments: Vec<Attachment>,
     pub limits: Vec<Limit>,
+    /// The first edition may read other text, links or attachments.
+    pub differs_from_first_edition: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -22,6 +33,16 @@ pub struct Attachment {
     pub name: String,
     /// A hash of the opening bytes, which tells attachments apart without decoding them.
     pub opening: Key,
+    /// `None` if text was read from it.
+    pub digest: Option<Digest>,
+}
+
+/// Stands for an attachment with no text, such as a picture, whatever its name or its transfer encoding.
+#[derive(Clone, Copy, Debug)]
+pub struct Digest {
+    pub key: Key,
+    /// Decoded, roughly.
+    pub bytes: usize,
 }
 
 /// How much had been read at some point.

@@ -46,6 +46,23 @@ pub fn is_blank(line: &[u8]) -> bool {
     line.iter().all(|byte| matches!(byte, b'\r' | b'\n'))
 }
 
+/// Whether a line has the form `From sender date`, and not that of a sentence.
+pub fn is_mbox_separator(line: &[u8]) -> bool {
+    let Some(rest) = line.strip_prefix(b"From ").map(<[u8]>::trim_ascii) else { return false };
+    let is_time = |w: &[u8]| matches!(w, [b'0'..=b'9', b':', b'0'..=b'9', b'0'..=b'9']);
+    let is_iso_date = |word: &[u8]| matches!(word, [b'1' | b'2', _, _, _, b'-', b'0' | b'1', _, b'-', ..]);
+    let has_time = || rest.windows(4).rev().any(is_time);
+    let words = || rest.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty());
+    let is_day = |word: &[u8]| b"MonTueWedThuFriSatSun".chunks(3).any(|day| word.starts_with(day));
+    // Thunderbird may write a bare `From ` or `From -`.
+    rest.is_empty()
+        || rest == b"-"
+        || (rest.len() <= 400
+            && has_time()
+            && words().take(4).any(|word| is_day(word) || is_iso_date(word))
+            && words().nth(12).is_none())
+}
+
 /// The name of the field that this line starts.
 pub fn field_name(line: &[u8]) -> Option<&[u8]> {
     let length = line.iter().take_while(|&&byte| byte.is_ascii_graphic() && byte != b':').count();

@@ -1,7 +1,7 @@
 //! One message, from the bytes in which it was stored.
 
-use super::content::Content;
-use super::header::{Address, Header, Place, lines};
+use super::content::{Content, Edition};
+use super::header::{Address, Header, Place, is_mbox_separator, lines};
 use super::{charset, mime};
 use std::borrow::Cow;
 
@@ -24,7 +24,7 @@ impl<'a> Tidy<'a> {
     pub fn new(raw: &'a [u8]) -> Self {
         let bytes = with_plain_lines(raw);
         let mut rest = bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&bytes).trim_ascii_start();
-        if let Some(line) = lines(rest).next().filter(|line| super::mbox::is_separator(line)) {
+        if let Some(line) = lines(rest).next().filter(|line| is_mbox_separator(line)) {
             rest = &rest[line.len()..];
         }
         Self { start: bytes.len() - rest.len(), bytes }
@@ -32,7 +32,7 @@ impl<'a> Tidy<'a> {
 
     pub fn parse(&self) -> Message<'_> {
         let (header, body) = Header::split(&self.bytes[self.start..], Place::Message);
-        let mut content = mime::read(&header, body);
+        let mut content = mime::read(&header, body, Edition::Current);
         let subject = untagged(&header.text("subject")).to_owned();
         if header.runs_into_body && header.fields.len() == 1 {
             // A lone Subject line straight above the text is that text's first line.

@@ -3,13 +3,13 @@
 //! The walk is our own because mail-parser's decodes every attachment, has no limit on nesting, and
 //! gives up on a part after one bad byte.
 
-use super::content::{Attachment, Content};
-use super::header::{Header, Parameters, Place, lines};
+use super::content::{Attachment, Content, Edition};
+use super::header::{Header, Place, lines};
 use super::limits::{self, Limit};
+use super::part::{Kind, Part};
 use super::transfer::Transfer;
 use super::{charset, html};
 use crate::sketch::hash::Key;
-use memchr::memmem;
 
 /// Undoing a transfer encoding copies the part, so few may nest.
 const ENCODED_NESTING_COST: usize = limits::NESTING / 3;
@@ -18,7 +18,7 @@ const COVER_NOTE_WORDS: usize = 20;
 /// So many bytes tell one attachment from another.
 const OPENING: usize = 1024;
 
-pub fn read(header: &Header, body: &[u8]) -> Content {
+pub fn read(header: &Header, body: &[u8], _edition: Edition) -> Content {
     let mut walk = Walk::default();
     walk.part(&Part::new(header, body), 0);
     walk.content
@@ -29,67 +29,6 @@ pub fn attached_messages(header: &Header, body: &[u8]) -> Vec<Vec<u8>> {
     let mut walk = Walk { attached: Some(Vec::new()), ..Walk::default() };
     walk.part(&Part::new(header, body), 0);
     walk.attached.unwrap_or_default()
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Kind {
-    Attachment,
-    Message,
-    Plain,
-    Html,
-    Multipart,
-}
-
-struct Part<'a> {
-    media: Option<Parameters<'a>>,
-    kind: Kind,
-    name: Option<String>,
-    /// A client shows it only when the reader opens it.
-    is_aside: bool,
-    transfer: Transfer,
-    body: &'a [u8],
-}
-
-impl<'a> Part<'a> {
-    fn new(header: &Header<'a>, body: &'a [u8]) -> Self {
-        let media = header.parameters("content-type");
-        let disposition = header.parameters("content-disposition");
-        let name =
-            disposition.as_ref().and_then(|d| d.get("filename")).or_else(|| media.as_ref()?.get("name"));
-        let name = name.map(str::to_lowercase);
-        let kind = match media.as_ref().map(|media| (media.kind(), media.subtype())) {
-            Some(("multipart", _)) => Kind::Multipart,
-            Some(("message", "rfc822" | "global" | "news")) => Kind::Message,
-            _ if name.as_ref().is_some_and(|name| name.ends_with(".eml")) => Kind::Message,
-            Some(("text", "html") | ("application", "xhtml+xml")) => Kind::Html,
-            Some((
-                "text",
-                "calendar" | "vcard" | "x-vcard" | "rtf" | "csv" | "watch-html" | "x-amp-html",
-            )) => Kind::Attachment,
-            None | Some(("text" | "message", _) | (_, "")) => Kind::Plain,
-            Some(_) => Kind::Attachment,
-        };
-        let transfer = header.raw("content-transfer-encoding").map_or(Transfer::Plain, Transfer::named);
-        let is_aside = disposition.is_some_and(|disposition| disposition.kind() == "attachment");
-        Self { media, kind, name, is_aside, transfer, body }
-    }
-
-    fn parse(bytes: &'a [u8], place: Place) -> Self {
-        let (header, body) = Header::split(bytes, place);
-        Self::new(&header, body)
-    }
-
-    fn parameter(&self, name: &str) -> Option<&str> {
-        self.media.as_ref()?.get(name)
-    }
-
-    fn subtype(&self) -> &str {
-        self.media.as_ref().map_or("", Parameters::subtype)
-    }
-
-    fn has(&self, name: &str, value: &str) -> bool {
-        self.parameter(name).is_some_and(|given| given.eq_ignore_ascii_case(value))
-    }
 }
 
 #[derive(Default)]
@@ -138,17 +77,16 @@ impl Walk {
                 }
             }
             let opening = Key::of(&solid[..solid.len().min(OPENING)]);
-            self.content
-                .attachments
-                .push(Attachment { name: part.name.clone().unwrap_or_default(), opening });
+            self.content.attachments.push(Attachment {
+                name: part.name.clone().unwrap_or_default(),
+                opening,
+                digest: None,
+            });
         }
     }
 
     fn multipart(&mut self, part: &Part, depth: usize) {
-        let declared = part.parameter("boundary").map(|boundary| boundary.trim_end().as_bytes());
-        let cut_at = |boundary| Some(Sections::new(part.body, boundary)).filter(|cut| cut.rest.is_some());
-        let declared = declared.filter(|boundary| !boundary.is_empty()).and_then(cut_at);
-        let Some(mut sections) = declared.or_else(|| cut_at(guess_boundary(part.body)?)) else {
+        let Some(mut sections) = part.sections() else {
             return self.unstructured(part.body);
         };
         let mut children = Vec::new();
@@ -233,53 +171,4 @@ impl Walk {
         }
         self.content.break_word();
     }
-}
-
-/// The parts between the boundary lines. The last runs to the end if the closing line is missing.
-struct Sections<'a> {
-    rest: Option<&'a [u8]>,
-    finder: memmem::Finder<'a>,
-}
-
-impl<'a> Sections<'a> {
-    fn new(body: &'a [u8], boundary: &'a [u8]) -> Self {
-        let mut sections = Self { rest: Some(body), finder: memmem::Finder::new(boundary) };
-        sections.next();
-        sections
-    }
-}
-
-impl<'a> Iterator for Sections<'a> {
-    type Item = &'a [u8];
-
-    fn next(&mut self) -> Option<&'a [u8]> {
-        let rest = self.rest.take()?;
-        let mut from = 0;
-        while let Some(at) = self.finder.find(&rest[from..]).map(|at| from + at) {
-            let line = lines(&rest[at..]).next()?;
-            // A boundary of dashes also matches from the line's own two dashes.
-            let start = at - rest[from..at].iter().rev().take(2).take_while(|&&byte| byte == b'-').count();
-            from = at + line.len();
-            if start > 0 && rest[start - 1] != b'\n' {
-                continue;
-            }
-            let tail =
-                rest[start..from].strip_prefix(b"--").and_then(|l| l.strip_prefix(self.finder.needle()));
-            match tail.map(<[u8]>::trim_ascii) {
-                Some(b"") => self.rest = Some(&rest[from..]),
-                Some(b"--") => {}
-                _ => continue,
-            }
-            return Some(&rest[..start]);
-        }
-        Some(rest)
-    }
-}
-
-/// The first line that looks like a boundary and has a part's header after it.
-fn guess_boundary(body: &[u8]) -> Option<&[u8]> {
-    lines(body).zip(lines(body).skip(1)).take(100).find_map(|(line, next)| {
-        let boundary = line.strip_prefix(b"--")?.trim_ascii_end();
-        (!boundary.is_empty() && next.get(..8)?.eq_ignore_ascii_case(b"content-")).then_some(boundary)
-    })
 }

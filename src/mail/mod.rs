@@ -1,18 +1,16 @@
-//! From files and streams to messages, and from a message to what its reader sees.
+//! From one message to what its reader sees.
+//!
+//! Start at `message`. `header` splits and reads fields, `part` cuts a body into MIME parts, and `mime` walks
+//! those, with `html` and `attachment` adding the text of each to a `content::Content`.
 
+pub mod attachment;
 pub mod charset;
-mod container;
 pub mod content;
 pub mod envelope;
-mod folders;
 pub mod header;
 pub mod html;
-pub mod intake;
 pub mod limits;
-pub mod mbox;
 pub mod message;
 mod mime;
-pub mod roles;
-pub mod sniff;
-pub mod source;
-mod transfer;
+mod part;
+pub mod transfer;

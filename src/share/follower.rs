@@ -5,7 +5,7 @@ use super::stream::{ACTIVITY, Owner};
 use super::sync::Sync;
 use crate::error::{Error, Result};
 use crate::log;
-use crate::mail::source::guarded;
+use crate::mailbox::source::guarded;
 use crate::model::live::Live;
 use crate::model::users::User;
 use crate::parallel::lock;

@@ -1,6 +1,6 @@
 //! Tells from its first bytes what a file holds.
 
-use super::{charset, header, mbox};
+use crate::mail::{charset, header};
 
 /// How many opening bytes `sniff` wants.
 pub const OPENING: usize = 4096;
@@ -47,7 +47,7 @@ pub fn sniff(bytes: &[u8]) -> Format {
     let (first, rest) = text.split_at(memchr::memchr2(b'\r', b'\n', text).unwrap_or(text.len()));
     let second = rest.trim_ascii_start();
     let is_field = |line| header::field_name(line).is_some_and(header::is_usual);
-    if first.starts_with(b"From ") && (is_field(second) || mbox::is_separator(first)) {
+    if first.starts_with(b"From ") && (is_field(second) || header::is_mbox_separator(first)) {
         return Format::Mbox;
     }
     if is_field(first) || is_field(second) {

@@ -1,7 +1,7 @@
 //! Finds the files under a path that may hold mail, in sorted order.
 
-use super::charset;
 use super::roles::Role;
+use crate::mail::charset;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use walkdir::{DirEntry, WalkDir};

@@ -2,7 +2,7 @@
 //!
 //! `Role::of` takes one level of a folder's name. `decode_name` turns IMAP's form of a name into text.
 
-use super::transfer::base64;
+use crate::mail::transfer::base64;
 use encoding_rs::UTF_16BE;
 use std::collections::HashMap;
 use std::sync::LazyLock;

@@ -1,27 +1,10 @@
 //! Streams the messages of an mbox.
 
-use super::header::{Header, Place, field_name, is_blank, is_usual};
+use crate::mail::header::{Header, Place, field_name, is_blank, is_mbox_separator, is_usual};
 use std::io::{self, BufRead, Read};
 
 /// A longer line is read in pieces, none of which can be a separator.
 const LONGEST_LINE: u64 = 1 << 16;
-
-/// Whether a line has the form `From sender date`, and not that of a sentence.
-pub fn is_separator(line: &[u8]) -> bool {
-    let Some(rest) = line.strip_prefix(b"From ").map(<[u8]>::trim_ascii) else { return false };
-    let is_time = |w: &[u8]| matches!(w, [b'0'..=b'9', b':', b'0'..=b'9', b'0'..=b'9']);
-    let is_iso_date = |word: &[u8]| matches!(word, [b'1' | b'2', _, _, _, b'-', b'0' | b'1', _, b'-', ..]);
-    let has_time = || rest.windows(4).rev().any(is_time);
-    let words = || rest.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty());
-    let is_day = |word: &[u8]| b"MonTueWedThuFriSatSun".chunks(3).any(|day| word.starts_with(day));
-    // Thunderbird may write a bare `From ` or `From -`.
-    rest.is_empty()
-        || rest == b"-"
-        || (rest.len() <= 400
-            && has_time()
-            && words().take(4).any(|word| is_day(word) || is_iso_date(word))
-            && words().nth(12).is_none())
-}
 
 /// The pseudo-message in which UW-IMAP and Dovecot keep the state of an mbox.
 pub fn is_folder_data(message: &[u8]) -> bool {
@@ -76,7 +59,7 @@ impl<R: BufRead> Mbox<R> {
             let (whole_line, blank) = (at_line_start, at_line_start && is_blank(line));
             at_line_start = line.ends_with(b"\n");
             if whole_line && line.starts_with(b"From ") {
-                let well_formed = is_separator(line);
+                let well_formed = is_mbox_separator(line);
                 let names_only_a_sender = after_blank && !line[5..].trim_ascii().contains(&b' ');
                 doubtful = (well_formed || names_only_a_sender).then_some((start, well_formed));
             } else if whole_line
@@ -89,7 +72,7 @@ impl<R: BufRead> Mbox<R> {
                 skipped += message.len();
                 message.clear();
                 // Skipping is bounded too, or a compressed stream could go on for hours.
-                if skipped > self.max_size.saturating_mul(4).max(super::limits::MAX_SIZE) {
+                if skipped > self.max_size.saturating_mul(4).max(crate::mail::limits::MAX_SIZE) {
                     return Err(io::Error::other(
                         "a message is far past the size limit; the rest was not read",
                     ));

@@ -1,9 +1,10 @@
 //! Opens one file or stream as the messages that it holds.
 
+use super::folders;
 use super::mbox::{self, Entry, Mbox};
 use super::sniff::{self, Format, sniff};
 use super::source::{Skip, Source};
-use super::{charset, folders, message};
+use crate::mail::{charset, message};
 use std::fs::File;
 use std::io::{self, BufReader, Cursor, Read};
 use std::path::{Path, PathBuf};

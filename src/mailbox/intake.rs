@@ -2,8 +2,8 @@
 
 use super::container::{self, Container, Mailbox};
 use super::folders::{self, Found};
-use super::message::Tidy;
 use super::source::{Skip, Source, guarded};
+use crate::mail::message::Tidy;
 use crate::parallel::{Threads, map_in_order};
 use std::path::{Path, PathBuf};
 
