@@ -3,7 +3,7 @@
 //! The mail is hard on purpose: up to a third of a message's telling words are those of the other class.
 
 use crate::support::letters::{HAM, Letters, Route, SPAM};
-use crate::support::mailbox::mbox;
+use crate::support::mail::mbox;
 use crate::support::{Home, files_in};
 use std::ops::Range;
 
