@@ -8,6 +8,7 @@ mod demo;
 mod eval;
 mod faults;
 mod filter;
+mod forwards;
 mod lists;
 mod manual;
 mod output;

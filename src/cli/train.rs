@@ -1,6 +1,7 @@
 //! `train` and `forget`.
 
 use super::context::Context;
+use super::forwards::Forwards;
 use super::output::{self, Exit, Progress, Skips};
 use super::settings::Threshold;
 use super::slips::{self, LabelPlace};
@@ -8,6 +9,7 @@ use crate::engine::training::{Lesson, Tally, Training};
 use crate::error::{Error, Result, cannot};
 use crate::features::parameters::ModelOptions;
 use crate::features::preset::Preset;
+use crate::features::reading::Reading;
 use crate::label::Label;
 use crate::log;
 use crate::mail::charset;
@@ -99,16 +101,22 @@ impl Input {
         };
         let mut training = Training::new(model);
         let mut skips = Skips::default();
+        let mut forwards = Forwards::default();
         let progress = Progress::within(scope, &self.paths);
         let intake = Intake { attached: self.attached, ..context.intake };
         intake.run_within(
             scope,
             &self.paths,
-            |raw| lesson.edit_for(model, raw),
+            |raw| {
+                Reading::with(raw, |reading| {
+                    Some((lesson.edit_of(model, reading)?, Forwards::sender_of(reading, lesson)))
+                })
+            },
             |source, result| {
                 progress.step(&source);
                 match result.and_then(|edit| edit.ok_or(Skip::Empty)) {
-                    Ok(edit) => {
+                    Ok((edit, forwarder)) => {
+                        forwards.note(forwarder, &source);
                         log::debug(std::fmt::from_fn(|f| write!(f, "read {}", source.printable())));
                         training.push(edit)?;
                     }
@@ -117,6 +125,7 @@ impl Input {
                 Ok::<_, Error>(())
             },
         )?;
+        progress.pause(|| forwards.warning().iter().filter(|_| !self.attached).for_each(log::warn));
         Ok((training.finish()?, skips))
     }
 }

@@ -65,7 +65,7 @@ impl Judges {
     }
 
     pub fn reputation(&self, sender: &Address) -> Result<Reputation> {
-        self.ask(|layers| Reputation::of(layers, sender, &self.policy))
+        self.ask(|layers| Reputation::of(layers, sender, Some(sender), &self.policy))
     }
 
     fn judge<T>(

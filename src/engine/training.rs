@@ -1,7 +1,6 @@
 //! Feeds lessons to a model, one at a time or in batches that bound memory.
 
 use crate::error::{Error, Result};
-use crate::features::identity::MessageId;
 use crate::features::reading::Reading;
 use crate::label::Label;
 use crate::model::Model;
@@ -20,11 +19,15 @@ pub enum Lesson {
 impl Lesson {
     /// `None` if the message has neither a header nor text.
     pub fn edit_for(&self, model: &Model, raw: &[u8]) -> Option<Edit> {
-        Reading::with(raw, |reading| match self {
+        Reading::with(raw, |reading| self.edit_of(model, reading))
+    }
+
+    pub fn edit_of(&self, model: &Model, reading: &Reading) -> Option<Edit> {
+        match self {
             _ if reading.is_empty() => None,
             Self::Learn(label) => Some(model.learning(reading, label)),
-            Self::Forget => Some(Edit::Forget(MessageId::of(reading))),
-        })
+            Self::Forget => Some(model.forgetting(reading)),
+        }
     }
 
     /// Teaches one message, durably and with effect at once. Returns whether anything changed.

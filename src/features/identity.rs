@@ -17,7 +17,20 @@ pub struct MessageId(pub [u8; 16]);
 
 impl MessageId {
     pub fn of(reading: &Reading) -> Self {
-        let (message, mut bytes) = (&reading.message, Vec::with_capacity(512));
+        match reading.identified_by {
+            Some(raw) => Reading::with_first_edition(raw, Self::of_first_edition),
+            None => Self::of_first_edition(reading),
+        }
+    }
+
+    /// Another id under which the first release would have learned it.
+    pub fn former(reading: &Reading) -> Option<Self> {
+        reading.report.map(|raw| Reading::with_first_edition(raw, Self::of_first_edition))
+    }
+
+    fn of_first_edition(reading: &Reading) -> Self {
+        let message = &reading.message;
+        let mut bytes = Vec::with_capacity(512);
         for name in ["message-id", "date", "to"] {
             let (value, end) = (message.header.raw(name).unwrap_or_default(), bytes.len() + 200);
             value[..value.len().min(400)]

@@ -1,13 +1,17 @@
 //! A parsed message with its text folded and cut into words.
 
 use super::hosts;
+use crate::mail::content::Edition;
 use crate::mail::header::Address;
 use crate::mail::limits::{self, Limit};
 use crate::mail::message::{Message, Tidy};
+use crate::mail::redirects;
+use crate::mail::wrapper::{self, Wrapper};
 use crate::text::fold::fold;
 use crate::text::words::{self, Word};
 
 const LONGEST_SUBJECT: usize = 300;
+const MOST_WRAPPERS: usize = 4;
 /// Fields that name who a message was delivered to.
 const RECIPIENT_FIELDS: [&str; 7] =
     ["to", "cc", "bcc", "delivered-to", "x-original-to", "envelope-to", "x-envelope-to"];
@@ -30,35 +34,107 @@ impl Folded {
 }
 
 pub struct Reading<'a> {
+    /// Of a filter's report, the original. Of a bounce, what it returns.
     pub message: Message<'a>,
     pub subject: Folded,
     pub text: Folded,
     /// The hosts that the message links to, each once.
     pub hosts: Vec<String>,
+    /// The bytes that give the message its identity, unless this reading is the same as their first edition's.
+    pub(super) identified_by: Option<&'a [u8]>,
+    /// A report around it, which the first release took for a message of its own.
+    pub(super) report: Option<&'a [u8]>,
 }
 
-impl Reading<'_> {
+impl<'a> Reading<'a> {
     /// Parses a message as it was stored, and lends it to `work`.
     pub fn with<T>(raw: &[u8], work: impl FnOnce(&Reading) -> T) -> T {
+        Reading::inside(raw, None, MOST_WRAPPERS, work)
+    }
+
+    fn inside<T>(raw: &[u8], report: Option<&[u8]>, layers: usize, work: impl FnOnce(&Reading) -> T) -> T {
         let tidy = Tidy::new(raw);
-        let mut message = tidy.parse();
-        let (text, fitted) = Folded::new(&message.content.text, limits::FOLDED_TEXT);
-        if !fitted {
-            message.content.passed(Limit::Text);
+        let unread = tidy.split();
+        let returned = match unread.wrapper().filter(|_| layers > 0) {
+            Some(Wrapper::Report(original)) => {
+                return Reading::inside(&original, report.or(Some(raw)), layers - 1, work);
+            }
+            Some(Wrapper::Bounce(returned)) => Some(returned.unwrap_or_default()),
+            None => None,
+        };
+        let returned = returned.as_deref().map(Tidy::new);
+        let message = match &returned {
+            // Both its senders are innocent: the server, and the address that the spam forged.
+            Some(returned) => {
+                Message { sender: unread.sender, author: None, ..returned.split().read(Edition::Current) }
+            }
+            None => unread.read(Edition::Current),
+        };
+        let mut reading = Reading { report, ..Reading::of(message) };
+        if reading.unwrap_links() || returned.is_some() || reading.message.content.differs_from_first_edition
+        {
+            reading.identified_by = Some(raw);
         }
+        work(&reading)
+    }
+
+    pub(super) fn with_first_edition<T>(raw: &[u8], work: impl FnOnce(&Reading) -> T) -> T {
+        work(&Reading::of(Tidy::new(raw).split().read(Edition::First)))
+    }
+
+    fn of(message: Message<'a>) -> Self {
         let subject = Folded::new(&message.subject, LONGEST_SUBJECT).0;
-        let hosts = hosts::linked(&message.content.links, &text.bytes);
-        work(&Reading { message, subject, text, hosts })
+        let mut reading = Self {
+            message,
+            subject,
+            text: Folded::default(),
+            hosts: Vec::new(),
+            identified_by: None,
+            report: None,
+        };
+        reading.fold_content();
+        reading
+    }
+
+    fn fold_content(&mut self) {
+        let content = &mut self.message.content;
+        let (text, fitted) = Folded::new(&content.text, limits::FOLDED_TEXT);
+        if !fitted {
+            content.passed(Limit::Text);
+        }
+        self.hosts = hosts::linked(&content.links, &text.bytes);
+        self.text = text;
+    }
+
+    /// Returns whether any link may have been wrapped.
+    fn unwrap_links(&mut self) -> bool {
+        if !self.hosts.iter().any(|host| redirects::may_wrap(host)) {
+            return false;
+        }
+        let content = &mut self.message.content;
+        for link in &mut content.links {
+            if let Some(target) = redirects::target(link) {
+                *link = target;
+            }
+        }
+        content.text = redirects::unwrap_text(&content.text);
+        self.fold_content();
+        true
+    }
+
+    pub fn is_forward(&self) -> bool {
+        wrapper::is_forward(&self.message.subject, &self.message.content)
     }
 
     pub fn is_empty(&self) -> bool {
-        self.message.header.fields.is_empty() && self.text.bytes.is_empty()
+        self.message.header.fields.is_empty() && self.text.bytes.is_empty() && self.identified_by.is_none()
     }
 
     /// Whether the header says anywhere that the message is for this address.
     pub fn is_addressed_to(&self, address: &Address) -> bool {
         let is_wanted = |word: &[u8]| {
-            Address::parse(&String::from_utf8_lossy(word)).is_some_and(|a| a.is_same_mailbox(address))
+            word.contains(&b'@')
+                && Address::parse(&String::from_utf8_lossy(word)).is_some_and(|a| a.is_same_mailbox(address))
         };
         let is_part = |byte: &u8| {
             !byte.is_ascii() || byte.is_ascii_alphanumeric() || b"@.-_+=%&/!#$*?^{|}~".contains(byte)

@@ -69,6 +69,7 @@ impl Sampler {
                 &self.stops,
                 &mut found,
             );
+            add_pictures(reading, &mut found);
         } else {
             shingles::at_stop_words(&text.words, &self.stops, &mut found);
         }
@@ -90,7 +91,29 @@ impl Sampler {
         shingles.sort_unstable();
         shingles.dedup();
         shingles.shrink_to_fit();
-        let sender = reading.message.sender.as_ref().map(sender_key);
+        // Whoever forwards a spam did not write it.
+        let sender = reading
+            .message
+            .author
+            .as_ref()
+            .filter(|_| !label.is_spam() || !reading.is_forward())
+            .map(sender_key);
         Sample { id: MessageId::of(reading), sender, signature, shingles, v1_features: Default::default() }
+    }
+}
+
+/// Beside little text, the attachments are the message, so each large one stands for some shingles.
+fn add_pictures(reading: &Reading, shingles: &mut Vec<u32>) {
+    const LITTLE_TEXT: usize = 60;
+    const SHINGLES: u32 = 16;
+    /// Smaller ones are icons and spacers, which unrelated mail shares.
+    const LEAST_BYTES: usize = 1024;
+    if reading.text.words.len() > LITTLE_TEXT {
+        return;
+    }
+    let digests = || reading.message.content.attachments.iter().filter_map(|attachment| attachment.digest);
+    let largest = digests().map(|digest| digest.bytes).max().unwrap_or(0);
+    for digest in digests().filter(|digest| digest.bytes >= LEAST_BYTES.max(largest / 4)) {
+        shingles.extend((0..SHINGLES).map(|nth| digest.key.derive(nth) as u32));
     }
 }

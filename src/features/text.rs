@@ -21,6 +21,7 @@ enum Trait {
     HiddenText,
     Length,
     Limit,
+    Digest,
 }
 
 impl Trait {
@@ -78,6 +79,8 @@ fn link_keys(reading: &Reading) -> Vec<Key> {
     let mut keys = Vec::with_capacity(32);
     keys.push(Trait::Length.of_size(reading.text.words.len()));
     keys.extend(extensions.map(|extension| Trait::Extension.with(extension.as_bytes())));
+    let digests = content.attachments.iter().filter_map(|attachment| attachment.digest);
+    keys.extend(digests.map(|digest| Key(Trait::Digest as u64).then(digest.key)));
     keys.extend(content.limits.iter().map(|limit| Trait::Limit.with(limit.name().as_bytes())));
     keys.extend(reading.hosts.iter().take(MOST_HOSTS).flat_map(|host| host_keys(host)));
     keys

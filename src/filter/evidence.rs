@@ -34,20 +34,24 @@ pub struct Evidence {
 impl Evidence {
     pub fn gather(layers: Layers, reading: &Reading, envelope: &Envelope, policy: &Policy) -> Result<Self> {
         let message = &reading.message;
-        let sender =
-            message.sender.as_ref().map(|address| Reputation::of(layers, address, policy)).transpose()?;
+        let sender = message
+            .sender
+            .as_ref()
+            .map(|address| Reputation::of(layers, address, message.author.as_ref(), policy))
+            .transpose()?;
         let is_from_reader = sender.as_ref().is_some_and(|sender| {
             (sender.listing() == Some(Listing::Allow) || sender.has_sent_only_ham())
                 && (envelope.recipients.iter().any(|to| to.is_same_mailbox(&sender.address))
                     || reading.is_addressed_to(&sender.address))
         });
         let id = LazyCell::new(|| MessageId::of(reading));
+        let former = MessageId::former(reading);
         let mut known = None;
         let mut opinion: Option<Opinion> = None;
         let mut category = None;
         for view in layers.each() {
             if known.is_none() && view.method().has_guards {
-                known = view.label_of(*id)?;
+                known = former.map(|id| view.label_of(id)).transpose()?.flatten().or(view.label_of(*id)?);
             }
             if view.method().has_learner {
                 let judgement = view.ask_learner(reading)?;

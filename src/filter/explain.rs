@@ -1,6 +1,7 @@
 //! A verdict in words: the one-line reason, and the evidence of each stage.
 
 use super::Layers;
+use super::reputation::Reputation;
 use super::verdict::{Stage, Verdict};
 use crate::error::Result;
 use crate::features::reading::Reading;
@@ -34,7 +35,7 @@ impl Verdict {
             (_, Stage::Blacklist, _) => {
                 format!(
                     "{} is blacklisted for {} spam",
-                    address(),
+                    sender.map(Reputation::author_name).unwrap_or_default(),
                     sender.map_or(0, |sender| sender.history.spam)
                 )
             }
@@ -57,7 +58,7 @@ impl Verdict {
             (.., Some(similarity))
                 if evidence.likeness.is_some_and(|likeness| similarity >= likeness.threshold) =>
             {
-                "what it shares with spam is also in ham".into()
+                "what it shares with spam is also in ham, or added to all mail".into()
             }
             _ => "not like any learned spam".into(),
         }
@@ -73,10 +74,7 @@ impl Verdict {
             let entry = printable(&cover.entry.to_string(), 100);
             add("lists", points.lists, format!("{entry} is on the {} list{forged}", cover.listing.name()));
         }
-        let sender = evidence
-            .sender
-            .as_ref()
-            .map(|s| format!("{}: {}", printable(s.address.as_str(), 100), s.describe()));
+        let sender = evidence.sender.as_ref().map(|s| format!("{}: {}", s.author_name(), s.describe()));
         add("blacklist", points.blacklist, sender.unwrap_or_else(|| "no sender".into()));
         add("similarity", points.similarity, self.describe_likeness());
         let opinion = match evidence.opinion {
@@ -105,7 +103,7 @@ impl Verdict {
         let guard = match likeness.closer_ham {
             Some(ham) => format!("; a learned ham is nearer, at {ham:.2}"),
             None if likeness.counted != nearest.similarity => {
-                format!("; {:.2} without text seen in ham", likeness.counted)
+                format!("; {:.2} without text seen in ham or added to all mail", likeness.counted)
             }
             None => String::new(),
         };

@@ -4,7 +4,8 @@ use super::{Layers, Policy};
 use crate::error::Result;
 use crate::features::identity::MessageId;
 use crate::features::reading::Reading;
-use crate::model::index::{Index, Kind, Side};
+use crate::model::boilerplate;
+use crate::model::index::{Kind, Side};
 use crate::model::view::{Neighbour, View};
 use crate::sketch::minhash::Signature;
 use crate::time::Day;
@@ -71,20 +72,25 @@ impl Likeness {
         let spam = view.neighbours(&view.index(Kind::Bands)?, signature, Side::Spam)?;
         let Some(&Neighbour { record, similarity }) = spam.first() else { return Ok(none) };
         let nearest = Some(Nearest { id: record.id, learned: record.learned.day(), similarity });
-        let guards =
-            || guards.each().filter(|guard| !guard.state.index.runs[Kind::HamShingles as usize].is_empty());
-        if similarity < threshold || !view.method().has_guards || guards().next().is_none() {
+        if similarity < threshold || !view.method().has_guards {
             return Ok(Self { nearest, counted: similarity, ..none });
         }
-        let shingles = guards().map(|guard| guard.index(Kind::HamShingles)).collect::<Result<Vec<_>>>()?;
+        let with_ham =
+            || guards.each().filter(|guard| !guard.state.index.runs[Kind::HamShingles as usize].is_empty());
+        let ham = with_ham().map(|guard| guard.index(Kind::HamShingles)).collect::<Result<Vec<_>>>()?;
+        let added = guards.each().map(|guard| boilerplate::read(guard.tables)).collect::<Result<Vec<_>>>()?;
+        let is_innocent = |shingle: u32| {
+            added.iter().any(|added| added.binary_search(&shingle).is_ok())
+                || ham.iter().any(|ham| ham.holds(shingle))
+        };
         let mut counted = 0.0;
         for neighbour in spam.iter().take(MOST_DISCOUNTED) {
             if neighbour.similarity > counted && counted < threshold {
-                counted = discounted(view, &shingles, signature, neighbour.record.signature).max(counted);
+                counted = discounted(view, is_innocent, signature, neighbour.record.signature).max(counted);
             }
         }
         let mut closer_ham = None;
-        for guard in guards() {
+        for guard in with_ham() {
             let ham = guard.neighbours(&guard.index(Kind::Bands)?, signature, Side::Ham)?;
             closer_ham =
                 closer_ham.or(ham.first().map(|ham| ham.similarity).filter(|&ham| ham >= similarity));
@@ -93,9 +99,9 @@ impl Likeness {
     }
 }
 
-/// The similarity to a stored signature without the shingles that ham has too. Each value that the two
+/// The similarity to a stored signature without the shingles of ham and of gateways. Each value that the two
 /// agree on stands for one shingle, which can be looked up.
-fn discounted(view: &View, ham: &[Index], signature: &Signature, stored: &[u8]) -> f64 {
+fn discounted(view: &View, is_innocent: impl Fn(u32) -> bool, signature: &Signature, stored: &[u8]) -> f64 {
     let places = signature.0.iter().zip(stored.as_chunks().0).enumerate();
     let mut agreeing = places.filter(|(_, (ours, theirs))| ours.to_le_bytes() == **theirs);
     let (mut asked, mut found) = (0, 0);
@@ -104,12 +110,7 @@ fn discounted(view: &View, ham: &[Index], signature: &Signature, stored: &[u8]) 
         && let Some((place, (&value, _))) = agreeing.next()
     {
         asked += 1;
-        found += usize::from(
-            view.sampler
-                .hasher
-                .element_behind(place, value)
-                .is_some_and(|shingle| ham.iter().any(|ham| ham.holds(shingle))),
-        );
+        found += usize::from(view.sampler.hasher.element_behind(place, value).is_some_and(&is_innocent));
     }
     let (agreeing, length) = ((asked + agreeing.count()) as f64, signature.0.len() as f64);
     let shared = agreeing * found as f64 / asked.max(1) as f64;

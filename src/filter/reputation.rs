@@ -24,6 +24,8 @@ pub enum Blacklisting {
 #[derive(Clone, Debug)]
 pub struct Reputation {
     pub address: Address,
+    /// Whose history it is: mostly the same address, but a list's poster, or nobody for a bounce.
+    pub author: Option<Address>,
     pub history: History,
     pub blacklisting: Blacklisting,
     pub cover: Option<Cover>,
@@ -32,11 +34,13 @@ pub struct Reputation {
 }
 
 impl Reputation {
+    /// The lists go by `address`, and the blacklist by `author`.
+    ///
     /// The user's own entry comes before the site's, and so does a history that says anything.
-    pub fn of(layers: Layers, address: &Address, policy: &Policy) -> Result<Self> {
-        let top = Self::in_one(layers.top, address, policy)?;
+    pub fn of(layers: Layers, address: &Address, author: Option<&Address>, policy: &Policy) -> Result<Self> {
+        let top = Self::in_one(layers.top, address, author, policy)?;
         let Some(site) = layers.below else { return Ok(top) };
-        let site = Self::in_one(site, address, policy)?;
+        let site = Self::in_one(site, address, author, policy)?;
         let cover = top.cover.clone().or(site.cover.clone());
         if top.history.ham > 0 || top.blacklisting == Blacklisting::Blacklisted {
             return Ok(Self { cover, is_personal: true, ..top });
@@ -49,8 +53,8 @@ impl Reputation {
         Ok(Self { cover, history, ..site })
     }
 
-    fn in_one(view: &View, address: &Address, policy: &Policy) -> Result<Self> {
-        let history = view.history(address)?;
+    fn in_one(view: &View, address: &Address, author: Option<&Address>, policy: &Policy) -> Result<Self> {
+        let history = author.map(|author| view.history(author)).transpose()?.unwrap_or_default();
         let has_expired = || {
             let oldest = Time::now().days_earlier(policy.blacklist_days).day();
             policy.blacklist_days > 0 && history.last_spam < Some(oldest)
@@ -64,11 +68,17 @@ impl Reputation {
         };
         Ok(Self {
             address: address.clone(),
+            author: author.cloned(),
             history,
             blacklisting,
             cover: view.cover(address)?,
             is_personal: false,
         })
+    }
+
+    /// Safe for a terminal.
+    pub fn author_name(&self) -> String {
+        crate::text::printable(self.author.as_ref().unwrap_or(&self.address).as_str(), 100)
     }
 
     pub fn has_sent_only_ham(&self) -> bool {

@@ -2,7 +2,7 @@
 //! and its weight is pulled towards that of naive Bayes.
 
 use super::svm::{Entry, Table};
-use crate::features::cells::{CELLS, Cell, View};
+use crate::features::cells::{CELLS, Cell, Group, View};
 
 const SMOOTHING: f32 = 0.35;
 /// Scales are whole multiples of this, from one for a feature that says nothing.
@@ -14,6 +14,8 @@ const PRIORS: [f32; 4] = [0.055, 0.04, 0.012, 0.055];
 /// the spam was collected. Ham is more uniform, so its share is higher.
 const MARK_OF_SPAM: Mark = Mark { share: 0.3, count: 40 };
 const MARK_OF_HAM: Mark = Mark { share: 0.6, count: 8 };
+/// A gateway's or a signature's link comes with text. With no more marks than this, a link stands alone, and counts.
+const MARKS_OF_A_LINK: usize = 60;
 const MARK_RATIO: f32 = 20.0;
 
 /// How much of a class a feature must be in to be a mark of it.
@@ -46,7 +48,11 @@ pub fn start<'a>(
 ) {
     let mut counts = vec![[0u16; 2]; view.cells().len()];
     let mut totals = [0usize; 2];
+    let mut links = Vec::<Cell>::new();
     for (is_member, groups) in examples {
+        links.extend(
+            view.groups().iter().position(|&group| group == Group::Links).map_or(&[][..], |nth| groups[nth]),
+        );
         let class = usize::from(is_member);
         totals[class] += 1;
         for &cell in groups.into_iter().flatten() {
@@ -62,21 +68,27 @@ pub fn start<'a>(
         let log = |count: usize| libm::logf(count as f32 * balanced / total.max(1) as f32 + SMOOTHING);
         (0..=total).map(log).collect::<Vec<_>>()
     });
-    for (entry, count) in table[view.cells().start..CELLS].iter_mut().zip(counts) {
+    let mut marked = [Vec::new(), Vec::new()];
+    for (cell, count) in view.cells().zip(counts) {
         let [outside, inside] = count;
-        *entry = if count == [0, 0] {
+        table[cell % CELLS] = if count == [0, 0] {
             Entry::UNSEEN
-        } else if marks == Marks::Ignored
-            && (MARK_OF_SPAM.fits(inside, members, f32::from(outside) / outsiders)
-                || MARK_OF_HAM.fits(outside, outsiders, f32::from(inside) / members))
-        {
-            Entry { weight: 0.0, energy: 0.0 }
         } else {
+            if MARK_OF_SPAM.fits(inside, members, f32::from(outside) / outsiders) {
+                marked[1].push(cell as Cell);
+            } else if MARK_OF_HAM.fits(outside, outsiders, f32::from(inside) / members) {
+                marked[0].push(cell as Cell);
+            }
             let log = |class: usize| logs[class][usize::from(count[class]).min(totals[class])];
             let ratio = log(1) - log(0);
             let steps = ((ratio.abs() + SCALE_STEP).min(LARGEST_SCALE) / SCALE_STEP + 0.5) as u8;
             let scale = f32::from(steps) * SCALE_STEP;
             Entry { weight: ratio * PRIORS[view as usize], energy: scale * scale }
         };
+    }
+    for cells in marked.iter().filter(|_| marks == Marks::Ignored) {
+        for cell in cells.iter().filter(|cell| cells.len() > MARKS_OF_A_LINK || !links.contains(cell)) {
+            table[*cell as usize % CELLS] = Entry { weight: 0.0, energy: 0.0 };
+        }
     }
 }

@@ -2,12 +2,16 @@
 
 use super::content::{Content, Edition};
 use super::header::{Address, Header, Place, is_mbox_separator, lines};
-use super::{charset, mime};
+use super::wrapper::Wrapper;
+use super::{author, charset, mime};
 use std::borrow::Cow;
 
 pub struct Message<'a> {
     pub header: Header<'a>,
+    /// The address in From, which the lists go by.
     pub sender: Option<Address>,
+    /// Whose spam or ham it counts as.
+    pub author: Option<Address>,
     /// Decoded, and without the tags that other filters add.
     pub subject: String,
     pub content: Content,
@@ -30,20 +34,39 @@ impl<'a> Tidy<'a> {
         Self { start: bytes.len() - rest.len(), bytes }
     }
 
-    pub fn parse(&self) -> Message<'_> {
+    pub fn split(&self) -> Unread<'_> {
         let (header, body) = Header::split(&self.bytes[self.start..], Place::Message);
-        let mut content = mime::read(&header, body, Edition::Current);
-        let subject = untagged(&header.text("subject")).to_owned();
-        if header.runs_into_body && header.fields.len() == 1 {
-            // A lone Subject line straight above the text is that text's first line.
-            content.text.insert_str(0, &format!("{subject}\n"));
-        }
-        Message { sender: header.addresses("from").into_iter().next(), subject, content, header }
+        Unread { sender: header.addresses("from").into_iter().next(), header, body }
     }
 
     pub fn attached_messages(&self) -> Vec<Vec<u8>> {
         let (header, body) = Header::split(&self.bytes[self.start..], Place::Message);
         mime::attached_messages(&header, body)
+    }
+}
+
+/// A message whose body has not been read.
+pub struct Unread<'a> {
+    pub header: Header<'a>,
+    pub sender: Option<Address>,
+    body: &'a [u8],
+}
+
+impl<'a> Unread<'a> {
+    pub fn wrapper(&self) -> Option<Wrapper> {
+        Wrapper::of(&self.header, self.body, self.sender.as_ref().map(Address::as_str))
+    }
+
+    pub fn read(self, edition: Edition) -> Message<'a> {
+        let Self { header, sender, body } = self;
+        let mut content = mime::read(&header, body, edition);
+        let subject = untagged(&header.text("subject")).to_owned();
+        if header.runs_into_body && header.fields.len() == 1 {
+            // A lone Subject line straight above the text is that text's first line.
+            content.text.insert_str(0, &format!("{subject}\n"));
+        }
+        let author = sender.as_ref().and_then(|sender| author::of(&header, sender));
+        Message { header, sender, author, subject, content }
     }
 }
 

@@ -4,6 +4,7 @@
 //! those, with `html` and `attachment` adding the text of each to a `content::Content`.
 
 pub mod attachment;
+mod author;
 pub mod charset;
 pub mod content;
 pub mod envelope;
@@ -13,4 +14,6 @@ pub mod limits;
 pub mod message;
 mod mime;
 mod part;
+pub mod redirects;
 pub mod transfer;
+pub mod wrapper;

@@ -6,18 +6,20 @@ use super::index::{self, Kind, Side};
 use super::lists::{Entry, Listed, Listing};
 use super::senders::{self, Step};
 use super::state::{ClassId, Known, Record, Slot, State};
-use super::{fitting, outbox, v1_learner};
+use super::{boilerplate, fitting, outbox, v1_learner};
 use crate::error::{Error, Result};
 use crate::features::identity::MessageId;
 use crate::features::parameters::Parameters;
+use crate::features::sample::Sampler;
 use crate::sketch::hash::Key;
 use crate::store::tables::{Table, Writer};
 use crate::time::Time;
 
-pub fn apply(writer: &mut Writer, parameters: &Parameters, changes: &[Change]) -> Result<Vec<Outcome>> {
+pub fn apply(writer: &mut Writer, sampler: &Sampler, changes: &[Change]) -> Result<Vec<Outcome>> {
     let state = State::load(writer.reader())?;
+    let spam_before = state.class(ClassId::SPAM)?.messages;
     let mut editor = Editor {
-        parameters,
+        parameters: &sampler.parameters,
         examples: examples::Update::new(SampleState::load(writer.reader(), &state)?),
         state,
         index: Default::default(),
@@ -31,6 +33,14 @@ pub fn apply(writer: &mut Writer, parameters: &Parameters, changes: &[Change]) -
     if editor.has_settled || outcomes.iter().any(|&outcome| outcome != Outcome::Unchanged) {
         editor.index.commit(editor.writer, &mut editor.state.index)?;
         editor.senders.commit(editor.writer, &mut editor.state.senders)?;
+        if sampler.method.has_guards {
+            boilerplate::update(
+                editor.writer,
+                &sampler.hasher,
+                spam_before,
+                editor.state.class(ClassId::SPAM)?.messages,
+            )?;
+        }
         editor.examples.flush(editor.writer, &editor.state)?;
         editor.examples.state.save(editor.writer)?;
         editor.state.save(editor.writer)?;

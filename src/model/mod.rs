@@ -5,6 +5,7 @@
 //! classifying asks. `outbox` and `replica` let hosts apply one sequence, and `migration` with `v1_learner`
 //! keeps the models of earlier releases working. Start at `Model::read` and `Model::apply`.
 
+pub mod boilerplate;
 pub mod change;
 mod editor;
 mod examples;
@@ -25,6 +26,7 @@ mod v1_learner;
 pub mod view;
 
 use crate::error::{Error, ErrorKind, Result};
+use crate::features::identity::MessageId;
 use crate::features::packed::PackedExample;
 use crate::features::parameters::{ModelOptions, Parameters};
 use crate::features::reading::Reading;
@@ -116,12 +118,23 @@ impl Model {
     /// The edit that learns a message, with all that this model keeps of it.
     pub fn learning(&self, reading: &Reading, label: &Label) -> Edit {
         let mut sample = self.sampler.sample(reading, label);
+        sample.id = self.former_id(reading).unwrap_or(sample.id);
         let has_learner = self.sampler.method.has_learner;
         // A model that cannot be read will say so when the edit is applied.
         if has_learner && self.read(|view| Ok(v1_learner::is_kept(&view.state))).unwrap_or(true) {
             sample.v1_features = v1::signals::features(reading);
         }
         Edit::learn(sample, has_learner.then(|| PackedExample::of(reading)), label)
+    }
+
+    pub fn forgetting(&self, reading: &Reading) -> Edit {
+        Edit::Forget(self.former_id(reading).unwrap_or_else(|| MessageId::of(reading)))
+    }
+
+    /// The other id of a message, if this model holds it under that.
+    fn former_id(&self, reading: &Reading) -> Option<MessageId> {
+        MessageId::former(reading)
+            .filter(|&id| self.read(|view| Ok(view.label_of(id)?.is_some())).unwrap_or(false))
     }
 
     /// Calls `read` on one consistent state, without waiting for writers. It may be called again.
@@ -134,7 +147,7 @@ impl Model {
     pub fn apply(&self, changes: &[Change]) -> Result<Vec<Outcome>> {
         self.write(|writer| match outbox::position(writer.reader())? {
             Some(_) => outbox::queue(writer, changes),
-            None => editor::apply(writer, self.parameters(), changes),
+            None => editor::apply(writer, &self.sampler, changes),
         })
     }
 

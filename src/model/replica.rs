@@ -65,7 +65,7 @@ impl Model {
             }
             // One at a time, so that how entries are batched leaves no trace.
             for step in steps {
-                editor::apply(writer, self.parameters(), &step.changes)?;
+                editor::apply(writer, &self.sampler, &step.changes)?;
                 if (1..100).contains(&step.parcel.len()) {
                     writer.delete(Table::Outbox, &step.parcel)?;
                 }
@@ -93,7 +93,7 @@ impl Model {
         let names = writer.reader().rows(Table::Outbox, b"")?.map(|row| Ok(row?.key.to_vec()));
         for name in names.collect::<Result<Vec<_>>>()?.into_iter().filter(|name| *name > applied) {
             let changes: Vec<Change> = writer.reader().get(Table::Outbox, &name)?.unwrap_or_default();
-            editor::apply(writer, self.parameters(), &changes)?;
+            editor::apply(writer, &self.sampler, &changes)?;
             writer.put_bytes(Table::Meta, AHEAD_KEY, &name)?;
         }
         Ok(())
@@ -187,9 +187,8 @@ fn change_behind(view: &View, row: &Row) -> Result<Change> {
     let record = Record::read(view.tables, slot)?;
     let signature = Signature::from_stored(record.signature);
     // The shingles are not kept by message, but the signature is a sample of them.
-    let values = signature.0.iter().enumerate().filter(|_| record.class != ClassId::SPAM);
-    let mut shingles: Vec<_> =
-        values.filter_map(|(at, &value)| view.sampler.hasher.element_behind(at, value)).collect();
+    let is_ham = record.class != ClassId::SPAM;
+    let mut shingles = if is_ham { view.sampler.hasher.elements_behind(&signature) } else { Vec::new() };
     shingles.sort_unstable();
     shingles.dedup();
     let example = Held::find(view.tables, slot)?.map(|held| held.packed(view.tables)).transpose()?;

@@ -117,6 +117,16 @@ impl MinHasher {
         Some(value.wrapping_mul(inverse))
     }
 
+    /// For each hash, the element that gave its least value: a random sample of the set, with repeats.
+    pub fn elements_behind(&self, signature: &Signature) -> Vec<u32> {
+        signature
+            .0
+            .iter()
+            .enumerate()
+            .filter_map(|(index, &value)| self.element_behind(index, value))
+            .collect()
+    }
+
     #[cfg(target_arch = "x86_64")]
     #[target_feature(enable = "avx512f")]
     fn fill_avx512(&self, elements: &[u32], least: &mut [u32]) {

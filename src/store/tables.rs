@@ -156,6 +156,12 @@ impl<'t> Reader<'t> {
         Ok(rows.take_while(move |row| row.as_ref().map_or(true, |row| row.key.starts_with(prefix))))
     }
 
+    pub fn rows_from_last(self, table: Table) -> Result<impl Iterator<Item = Result<Row<'t>>> + use<'t>> {
+        let rows = self.handles.get(table as usize).map(|handle| handle.rev_iter(self.txn));
+        let rows = rows.transpose().map_err(failure)?.into_iter().flatten();
+        Ok(rows.map(move |row| row.map(|(key, stored)| Row { key, stored, table }).map_err(failure)))
+    }
+
     pub fn format_version(self) -> Result<Option<u32>> {
         self.get(Table::Meta, VERSION_KEY)
     }

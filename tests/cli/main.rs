@@ -15,3 +15,4 @@ mod stages;
 mod support;
 mod tools;
 mod users;
+mod wrappers;
