@@ -88,23 +88,44 @@ pub fn bytes(count: u64) -> impl Display {
     indicatif::HumanBytes(count)
 }
 
-/// The inputs that gave no message.
+/// The inputs that gave no message. Those that a store marked are summed up when this is dropped.
 #[derive(Default)]
 pub struct Skips {
     counts: BTreeMap<&'static str, u64>,
     has_error: bool,
+    /// For each file, how many messages its labels kept out.
+    labelled: BTreeMap<PathBuf, u64>,
 }
 
 impl Skips {
     pub fn note(&mut self, source: &Source, skip: &Skip) {
-        let report = if skip.is_error() { log::error } else { log::warn };
-        report(format!("{} {skip}", source.printable()));
+        match skip {
+            Skip::Deleted => log::debug(format_args!("{} {skip}", source.printable())),
+            Skip::Labelled => *self.labelled.entry(source.path.clone()).or_default() += 1,
+            _ if skip.is_error() => log::error(format_args!("{} {skip}", source.printable())),
+            _ => log::warn(format_args!("{} {skip}", source.printable())),
+        }
         *self.counts.entry(skip.summary()).or_default() += 1;
         self.has_error |= skip.is_error();
     }
 
     pub fn exit(&self) -> Exit {
         if self.has_error { Exit::Error } else { Exit::Done }
+    }
+}
+
+impl Drop for Skips {
+    fn drop(&mut self) {
+        for (path, number) in std::mem::take(&mut self.labelled) {
+            log::warn(format_args!(
+                "{}: left out {} labelled Spam, Trash, Drafts or Chat, which is not wanted mail",
+                Source::from(path).printable(),
+                count(number, "message", "messages")
+            ));
+        }
+        if let Some(&number) = self.counts.get(Skip::Deleted.summary()) {
+            log::warn(format_args!("left out {} marked as deleted", count(number, "message", "messages")));
+        }
     }
 }
 

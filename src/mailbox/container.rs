@@ -1,15 +1,21 @@
 //! Opens one file or stream as the messages that it holds.
 
-use super::folders;
+use super::compression::{self, Meter, Stream, Unpacked};
+use super::folders::{self, Scope};
+use super::maildir::{self, Renames};
 use super::mbox::{self, Entry, Mbox};
 use super::sniff::{self, Format, sniff};
 use super::source::{Skip, Source};
+use super::{dbox, marks};
 use crate::mail::{charset, message};
 use std::fs::File;
 use std::io::{self, BufReader, Cursor, Read};
+use std::mem::take;
 use std::path::{Path, PathBuf};
 
-type Stream = Box<dyn Read + Send>;
+/// Past this many messages, a compressed mailbox must spend `LEAST_PACKED_SIZE` bytes on each.
+const FREE_MESSAGES: u64 = 10_000;
+const LEAST_PACKED_SIZE: u64 = 2;
 
 pub enum Container {
     /// The buffer given to `open` holds the message.
@@ -17,81 +23,146 @@ pub enum Container {
     Many(Mailbox),
 }
 
-/// Reads a single message into `buffer`, or starts streaming a mailbox.
-pub fn open(path: &Path, named: bool, max_size: usize, buffer: &mut Vec<u8>) -> Result<Container, Skip> {
-    buffer.clear();
-    let (mut stream, size): (Stream, _) = if path == Path::new("-") {
-        (Box::new(io::stdin()), None)
-    } else {
-        let file = File::open(path)?;
+/// What the files of one run share.
+pub struct Opener {
+    max_size: usize,
+    scope: Scope,
+    renames: Renames,
+}
+
+/// A stream whose first bytes are in a buffer.
+struct Input<'a> {
+    buffer: &'a mut Vec<u8>,
+    rest: Stream,
+    size: Option<u64>,
+    has_ended: bool,
+}
+
+impl<'a> Input<'a> {
+    fn start(mut rest: Stream, size: Option<u64>, buffer: &'a mut Vec<u8>) -> io::Result<Self> {
+        buffer.clear();
+        // Most messages are read whole by this one call.
+        let wanted = size.unwrap_or(0).clamp(sniff::OPENING as u64, 1 << 16);
+        let has_ended = if let Some(size) = size.filter(|size| (1..=wanted).contains(size)) {
+            buffer.resize(size as usize, 0);
+            rest.read_exact(buffer)?;
+            true
+        } else {
+            (rest.by_ref().take(wanted).read_to_end(buffer)? as u64) < wanted
+        };
+        Ok(Self { buffer, rest, size, has_ended })
+    }
+
+    fn read_all(&mut self, max_size: usize) -> Result<(), Skip> {
+        if self.size.is_some_and(|size| size > max_size as u64) {
+            return Err(Skip::TooLarge(max_size));
+        }
+        if !self.has_ended {
+            self.buffer.reserve(self.size.unwrap_or(0) as usize);
+            let room = max_size.saturating_add(1).saturating_sub(self.buffer.len());
+            self.rest.by_ref().take(room as u64).read_to_end(self.buffer)?;
+        }
+        if self.buffer.len() > max_size { Err(Skip::TooLarge(max_size)) } else { Ok(()) }
+    }
+
+    /// All of the input as one stream, and the emptied buffer.
+    fn rewind(self) -> (Stream, &'a mut Vec<u8>) {
+        let start = Cursor::new(take(self.buffer));
+        (if self.has_ended { Box::new(start) } else { Box::new(start.chain(self.rest)) }, self.buffer)
+    }
+}
+
+impl Opener {
+    pub fn new(max_size: usize, scope: Scope) -> Self {
+        Self { max_size, scope, renames: Renames::default() }
+    }
+
+    /// Reads a single message into `buffer`, or starts streaming a mailbox. `path` follows a renamed file.
+    pub fn open(&self, path: &mut PathBuf, named: bool, buffer: &mut Vec<u8>) -> Result<Container, Skip> {
+        if path == Path::new("-") {
+            return self.read(Box::new(io::stdin()), None, path, named, buffer);
+        }
+        let file = if named { File::open(&path)? } else { self.renames.open(path)? };
+        if self.heeds_flags(named) && maildir::is_trashed(path) {
+            return Err(Skip::Deleted);
+        }
         let size = Some(file.metadata()?).filter(|meta| meta.is_file()).map(|meta| meta.len());
-        (Box::new(file), size)
-    };
-    // Most messages are read whole by this one call.
-    let opening = size.unwrap_or(0).clamp(sniff::OPENING as u64, 1 << 16);
-    let mut ended = read_opening(&mut stream, opening, size, buffer)?;
-    let (mut format, mut size) = (sniff(buffer), size);
-    if format == Format::Gzip {
-        stream =
-            Box::new(flate2::read::MultiGzDecoder::new(Cursor::new(std::mem::take(buffer)).chain(stream)));
-        size = None;
-        ended = read_opening(&mut stream, opening, size, buffer)?;
-        format = sniff(buffer);
+        self.read(Box::new(file), size, path, named, buffer)
     }
-    let is_mailbox = match format {
-        Format::Gzip => return Err(Skip::NotMail { what: "compressed twice; unpack it first", named }),
-        Format::Other(what) => return Err(Skip::NotMail { what, named }),
-        Format::Mbox => !folders::holds_one_message(path),
-        Format::Message => false,
-    };
-    // A mailbox that an editor saved anew must be converted whole before it can be split.
-    let resaved =
-        is_mailbox && (charset::decode_utf16(buffer).is_some() || message::has_lone_returns(buffer));
-    if !is_mailbox || resaved {
-        if size.is_some_and(|size| size > max_size as u64) {
-            return Err(Skip::TooLarge(max_size));
+
+    /// A message that the user named is wanted, deleted or not.
+    fn heeds_flags(&self, named: bool) -> bool {
+        !named && self.scope != Scope::All
+    }
+
+    /// The same as `open`, for the content of the file at `path`.
+    pub fn read(
+        &self,
+        stream: Stream,
+        size: Option<u64>,
+        path: &Path,
+        named: bool,
+        buffer: &mut Vec<u8>,
+    ) -> Result<Container, Skip> {
+        let mut input = Input::start(stream, size, buffer)?;
+        let mut format = sniff(input.buffer);
+        let is_dbox = format == Format::Dbox;
+        if is_dbox {
+            if dbox::has_mdbox_name(path) {
+                return Err(Skip::Mdbox);
+            }
+            input.read_all(self.max_size)?;
+            *input.buffer = dbox::message(input.buffer)?.to_vec();
+            format = sniff(input.buffer);
         }
-        if !ended {
-            buffer.reserve(size.unwrap_or(0) as usize);
-            let room = max_size.saturating_add(1).saturating_sub(buffer.len());
-            stream.by_ref().take(room as u64).read_to_end(buffer)?;
+        let mut packed = None;
+        if let Format::Compressed(compression) = format {
+            let (stream, buffer) = input.rewind();
+            let unpacked = Unpacked::new(compression, stream, self.max_size);
+            packed = Some(unpacked.input.clone());
+            input = Input::start(Box::new(unpacked), None, buffer)?;
+            format = sniff(input.buffer);
         }
-        if buffer.len() > max_size {
-            return Err(Skip::TooLarge(max_size));
+        match format {
+            Format::Compressed(_) => Err(Skip::NotMail { what: "compressed twice; unpack it first", named }),
+            Format::Dbox => Err(Skip::NotMail { what: "a packed dbox file; unpack it first", named }),
+            Format::Other(what) => Err(Skip::NotMail { what, named }),
+            Format::Mbox if !is_dbox && !folders::holds_one_message(path) => {
+                self.mailbox(input, path, packed)
+            }
+            Format::Mbox | Format::Message => self.message(input, named),
         }
     }
-    if is_mailbox {
-        let start =
-            if resaved { message::with_plain_lines(buffer).into_owned() } else { std::mem::take(buffer) };
-        let stream: Stream =
-            if ended { Box::new(Cursor::new(start)) } else { Box::new(Cursor::new(start).chain(stream)) };
-        let mbox = Mbox::new(BufReader::with_capacity(1 << 16, stream), max_size)?;
-        return Ok(Container::Many(Mailbox {
+
+    fn message(&self, mut input: Input, named: bool) -> Result<Container, Skip> {
+        input.read_all(self.max_size)?;
+        if let Some((message, properties)) = sniff::inside_emlx(input.buffer) {
+            if self.heeds_flags(named) && marks::is_deleted_in_emlx(properties) {
+                return Err(Skip::Deleted);
+            }
+            *input.buffer = message.to_vec();
+        }
+        if input.buffer.is_empty() && !named { Err(Skip::Empty) } else { Ok(Container::One) }
+    }
+
+    fn mailbox(&self, mut input: Input, path: &Path, packed: Option<Meter>) -> Result<Container, Skip> {
+        // A mailbox that an editor saved anew must be converted whole before it can be split.
+        if charset::decode_utf16(input.buffer).is_some() || message::has_lone_returns(input.buffer) {
+            input.read_all(self.max_size)?;
+            *input.buffer = message::with_plain_lines(input.buffer).into_owned();
+        }
+        let small = input.has_ended;
+        let mbox = Mbox::new(BufReader::with_capacity(1 << 16, input.rewind().0), self.max_size)?;
+        Ok(Container::Many(Mailbox {
             mbox,
             path: path.to_owned(),
             count: 0,
-            max_size,
-            small: ended,
-        }));
+            max_size: self.max_size,
+            scope: self.scope,
+            packed,
+            small,
+        }))
     }
-    if let Some(message) = sniff::inside_emlx(buffer) {
-        *buffer = message.to_vec();
-    }
-    if buffer.is_empty() && !named { Err(Skip::Empty) } else { Ok(Container::One) }
-}
-
-/// Returns whether the stream has ended.
-fn read_opening(
-    stream: &mut Stream,
-    wanted: u64,
-    size: Option<u64>,
-    buffer: &mut Vec<u8>,
-) -> io::Result<bool> {
-    if let Some(size) = size.filter(|size| (1..=wanted).contains(size)) {
-        buffer.resize(size as usize, 0);
-        return stream.read_exact(buffer).map(|()| true);
-    }
-    Ok((stream.take(wanted).read_to_end(buffer)? as u64) < wanted)
 }
 
 pub struct Mailbox {
@@ -99,6 +170,8 @@ pub struct Mailbox {
     path: PathBuf,
     count: u64,
     max_size: usize,
+    scope: Scope,
+    packed: Option<Meter>,
     small: bool,
 }
 
@@ -107,6 +180,18 @@ impl Mailbox {
     pub fn is_small(&self) -> bool {
         self.small
     }
+
+    fn is_bomb(&self) -> bool {
+        self.packed
+            .as_ref()
+            .is_some_and(|packed| self.count > FREE_MESSAGES + packed.bytes() / LEAST_PACKED_SIZE)
+    }
+
+    fn unless_marked(&self, message: Vec<u8>) -> Result<Vec<u8>, Skip> {
+        // A delivery agent pipes one message with a `From ` line. No store has marked that.
+        let is_delivery = self.count == 0 && !self.mbox.has_more() && self.path == Path::new("-");
+        marks::in_mbox(&message, self.scope).filter(|_| !is_delivery).map_or(Ok(message), Err)
+    }
 }
 
 impl Iterator for Mailbox {
@@ -114,10 +199,14 @@ impl Iterator for Mailbox {
 
     fn next(&mut self) -> Option<Self::Item> {
         let message = match self.mbox.next()? {
+            _ if self.is_bomb() => {
+                self.mbox.stop();
+                Err(compression::bomb().into())
+            }
             Ok(Entry::Message(bytes)) if self.count == 0 && mbox::is_folder_data(&bytes) => {
                 Err(Skip::NotMail { what: "a mail server's note on the folder", named: false })
             }
-            Ok(Entry::Message(bytes)) => Ok(bytes),
+            Ok(Entry::Message(bytes)) => self.unless_marked(bytes),
             Ok(Entry::TooLarge) => Err(Skip::TooLarge(self.max_size)),
             Err(error) => Err(error.into()),
         };

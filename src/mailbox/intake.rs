@@ -1,6 +1,6 @@
 //! The one way in for stored mail: paths become messages, worked on in parallel and delivered in order.
 
-use super::container::{self, Container, Mailbox};
+use super::container::{Container, Mailbox, Opener};
 use super::folders::{self, Found};
 use super::source::{Skip, Source, guarded};
 use crate::mail::message::Tidy;
@@ -46,7 +46,7 @@ impl Intake {
         self.run_within(Scope::All, paths, work, deliver)
     }
 
-    /// The same, where each folder that `scope` leaves out is delivered as a skip.
+    /// The same, where each folder and message that `scope` leaves out is delivered as a skip.
     pub fn run_within<T: Send, E>(
         &self,
         scope: Scope,
@@ -56,11 +56,12 @@ impl Intake {
     ) -> Result<(), E> {
         let stdin = [PathBuf::from("-")];
         let jobs = jobs_for(if paths.is_empty() { &stdin } else { paths }, scope);
-        self.share_out(Box::new(jobs), &work, &mut deliver)
+        self.share_out(&Opener::new(self.max_size, scope), Box::new(jobs), &work, &mut deliver)
     }
 
     fn share_out<T: Send, E>(
         &self,
+        opener: &Opener,
         jobs: Box<dyn Iterator<Item = Job> + Send + '_>,
         work: &(impl Fn(&[u8]) -> T + Sync),
         deliver: &mut impl FnMut(Source, Result<T, Skip>) -> Result<(), E>,
@@ -70,20 +71,21 @@ impl Intake {
             std::iter::from_fn(move || Some(next_batch(&mut jobs)).filter(|batch| !batch.is_empty()));
         let process = |batch: Vec<Job>| {
             let (mut buffer, mut done) = (Vec::new(), Vec::with_capacity(batch.len()));
-            batch.into_iter().for_each(|job| self.process(job, work, &mut buffer, &mut done));
+            batch.into_iter().for_each(|job| self.process(opener, job, work, &mut buffer, &mut done));
             done
         };
         map_in_order(self.threads, batches, process, |finished| {
             finished.into_iter().try_for_each(|done| match done {
                 Done::Message(source, result) => deliver(source, result),
                 Done::Mailbox(mailbox) => self.share_out(
+                    opener,
                     Box::new(mailbox.map(|(source, bytes)| Job::Read(source, bytes))),
                     work,
                     deliver,
                 ),
                 Done::Later(path) => {
                     let named = true;
-                    self.share_out(Box::new([Job::File { path, named }].into_iter()), work, deliver)
+                    self.share_out(opener, Box::new([Job::File { path, named }].into_iter()), work, deliver)
                 }
             })
         })
@@ -91,6 +93,7 @@ impl Intake {
 
     fn process<T>(
         &self,
+        opener: &Opener,
         job: Job,
         work: &impl Fn(&[u8]) -> T,
         buffer: &mut Vec<u8>,
@@ -99,11 +102,11 @@ impl Intake {
         match job {
             Job::Read(source, Ok(bytes)) => self.work_on(source, &bytes, work, done),
             Job::Read(source, Err(skip)) => done.push(Done::Message(source, Err(skip))),
-            Job::File { path, named } => match container::open(&path, named, self.max_size, buffer) {
+            Job::File { mut path, named } => match opener.open(&mut path, named, buffer) {
                 Ok(Container::One) => self.work_on(path.into(), buffer, work, done),
                 Ok(Container::Many(mailbox)) if mailbox.is_small() => {
                     mailbox.for_each(|(source, bytes)| {
-                        self.process(Job::Read(source, bytes), work, buffer, done)
+                        self.process(opener, Job::Read(source, bytes), work, buffer, done)
                     });
                 }
                 Ok(Container::Many(_)) if !named => done.push(Done::Later(path)),

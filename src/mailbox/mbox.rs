@@ -38,6 +38,10 @@ impl<R: BufRead> Mbox<R> {
         self.next.is_some()
     }
 
+    pub fn stop(&mut self) {
+        self.next = None;
+    }
+
     fn read_message(&mut self, mut message: Vec<u8>) -> io::Result<Entry> {
         let (mut skipped, mut at_line_start, mut after_blank) = (0, true, false);
         // The place of a `From ` line that is a separator if a header follows it, and its strength.

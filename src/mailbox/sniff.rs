@@ -1,5 +1,7 @@
 //! Tells from its first bytes what a file holds.
 
+use super::compression::Compression;
+use super::dbox;
 use crate::mail::{charset, header};
 
 /// How many opening bytes `sniff` wants.
@@ -9,7 +11,8 @@ pub const OPENING: usize = 4096;
 pub enum Format {
     Message,
     Mbox,
-    Gzip,
+    Dbox,
+    Compressed(Compression),
     /// Not mail, with what it is instead.
     Other(&'static str),
 }
@@ -27,16 +30,20 @@ const SIGNATURES: &[(&[u8], &str)] = &[
     (b"%PDF-", "a PDF file"),
     (b"{\\rtf", "an RTF file"),
     (b"PK\x03\x04", "a zip archive; unpack it first"),
-    (b"\xfd7zXZ", "an xz archive; unpack it first"),
-    (b"\x28\xb5\x2f\xfd", "a zstd archive; unpack it first"),
-    (b"BZh91AY", "a bzip2 archive; unpack it first"),
+    (b"\x04\x22\x4d\x18", "an lz4 archive; unpack it first"),
+    (b"CRYPTED\x03\x07", "encrypted by Dovecot; export it with doveadm"),
+    (b"\xa1\x02\x8b\rCyrus", "a Cyrus index"),
+    (b"bplist00", "a property list"),
     (b"// <!-- <mdb:mork", "a Thunderbird index"),
 ];
 
 pub fn sniff(bytes: &[u8]) -> Format {
     let opening = &bytes[..bytes.len().min(OPENING)];
-    if opening.starts_with(b"\x1f\x8b\x08") {
-        return Format::Gzip;
+    if let Some(compression) = Compression::of(opening) {
+        return Format::Compressed(compression);
+    }
+    if dbox::is_dbox(opening) {
+        return Format::Dbox;
     }
     if let Some((_, what)) = SIGNATURES.iter().find(|(signature, _)| opening.starts_with(signature)) {
         return Format::Other(what);
@@ -57,12 +64,12 @@ pub fn sniff(bytes: &[u8]) -> Format {
     if control * 50 > text.len() { Format::Other("a binary file") } else { Format::Message }
 }
 
-/// The message in an Apple Mail file, which has a byte count before it and a property list after.
-pub fn inside_emlx(bytes: &[u8]) -> Option<&[u8]> {
+/// The message in an Apple Mail file, which has a byte count before it, and the property list after it.
+pub fn inside_emlx(bytes: &[u8]) -> Option<(&[u8], &[u8])> {
     let line = header::lines(&bytes[..bytes.len().min(32)]).next()?;
     let length = std::str::from_utf8(line).ok()?.trim().parse().ok()?;
     let (message, rest) = bytes[line.len()..].split_at_checked(length)?;
     let rest = rest.trim_ascii_start();
     (header::field_name(message).is_some() && (rest.is_empty() || rest.starts_with(b"<?xml")))
-        .then_some(message)
+        .then_some((message, rest))
 }

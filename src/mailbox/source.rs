@@ -46,6 +46,15 @@ pub enum Skip {
     Loop,
     #[error("is left out: a {} folder is not wanted mail; name it as a path to read it too", .0.name())]
     LeftOut(Role),
+    #[error("is left out: its store marks it as deleted")]
+    Deleted,
+    #[error("is left out: it is labelled Spam, Trash, Drafts or Chat")]
+    Labelled,
+    #[error(
+        "is part of a Dovecot mdbox, which mixes all folders and deleted mail; \
+         export it with `doveadm backup -u USER maildir:DIR` and read that"
+    )]
+    Mdbox,
     #[error("is past the size limit of {0} bytes; raise --max-size to read it")]
     TooLarge(usize),
     #[error("has no attached message; leave out --attached to learn the message itself")]
@@ -57,7 +66,15 @@ pub enum Skip {
 impl Skip {
     /// Whether mail went unread, as opposed to a stray file being passed over.
     pub fn is_error(&self) -> bool {
-        !matches!(self, Self::NotMail { named: false, .. } | Self::Empty | Self::Loop | Self::LeftOut(_))
+        !matches!(
+            self,
+            Self::NotMail { named: false, .. }
+                | Self::Empty
+                | Self::Loop
+                | Self::LeftOut(_)
+                | Self::Deleted
+                | Self::Labelled
+        )
     }
 
     pub fn summary(&self) -> &'static str {
@@ -67,6 +84,9 @@ impl Skip {
             Self::Empty => "empty",
             Self::Loop => "link loop",
             Self::LeftOut(_) => "junk, trash or drafts folder",
+            Self::Deleted => "deleted",
+            Self::Labelled => "labelled spam, trash, drafts or chat",
+            Self::Mdbox => "in an mdbox",
             Self::TooLarge(_) => "past the size limit",
             Self::NothingAttached => "with nothing attached",
             Self::Panicked => "not parsed",

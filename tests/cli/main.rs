@@ -11,6 +11,7 @@ mod released;
 mod skew;
 mod slips;
 mod stages;
+mod stores;
 #[path = "../support/mod.rs"]
 mod support;
 mod tools;
