@@ -13,6 +13,63 @@ const LEAD: usize = 16;
 const EVIDENCE: usize = 48;
 
 pub fn decode<'a>(bytes: &'a [u8], label: Option<&str>) -> Cow<'a, str> {
+    decode_with(bytes, label, |_, _| None)
+}
+
+/// Like `decode`, but a few stray bytes do not rule an encoding out. Also tells whether that changed the choice.
+pub fn decode_damaged<'a>(bytes: &'a [u8], label: Option<&str>) -> (Cow<'a, str>, bool) {
+    let mut better = None;
+    let text = decode_with(bytes, label, |sample, guess| {
+        better = despite_strays(bytes, sample, guess);
+        better
+    });
+    (text, better.is_some())
+}
+
+/// The detector drops an encoding at its first bad byte. This asks again without the bytes that each rejects.
+fn despite_strays(bytes: &[u8], sample: &[u8], guess: &'static Encoding) -> Option<&'static Encoding> {
+    use encoding_rs::{
+        BIG5, EUC_JP, EUC_KR, GBK, SHIFT_JIS, WINDOWS_874, WINDOWS_1251, WINDOWS_1253, WINDOWS_1255,
+    };
+    let high = sample.iter().filter(|byte| !byte.is_ascii()).count();
+    if high < EVIDENCE && memchr::memmem::find(bytes, b"\x1b$B").is_some() {
+        return Some(ISO_2022_JP);
+    }
+    if !guess.is_single_byte() || high < EVIDENCE / 2 || high * 3 < sample.len() || is_russian(guess, sample)
+    {
+        return None;
+    }
+    let is_stray = |c: char| matches!(c, '\u{fffd}' | '\u{80}'..='\u{9f}');
+    let candidates =
+        [SHIFT_JIS, EUC_JP, EUC_KR, GBK, BIG5, WINDOWS_1251, WINDOWS_1253, WINDOWS_1255, WINDOWS_874];
+    candidates.into_iter().filter(|&candidate| candidate != guess).find(|&candidate| {
+        let text = candidate.decode_without_bom_handling(sample).0;
+        (1..=1 + high / 16).contains(&text.matches(is_stray).count())
+            && detect(&candidate.encode(&text.replace(is_stray, "")).0) == candidate
+    })
+}
+
+/// Under the wrong encoding, Russian does not come out as mostly small Russian letters.
+fn is_russian(encoding: &'static Encoding, sample: &[u8]) -> bool {
+    let high = sample.iter().filter(|byte| !byte.is_ascii()).count();
+    let text = encoding.decode_without_bom_handling(sample).0;
+    4 * text.chars().filter(|&c| ('а'..='я').contains(&c)).count() > 3 * high
+}
+
+/// The encoding that Windows knows by this number.
+pub fn code_page(number: u32) -> Option<&'static Encoding> {
+    match number {
+        65001 => Some(UTF_8),
+        _ => encoding_for(&format!("cp{number}")).or_else(|| encoding_for(&format!("windows-{number}"))),
+    }
+}
+
+/// `reconsider` sees the sample and a guessed encoding, and may name a better one.
+fn decode_with<'a>(
+    bytes: &'a [u8],
+    label: Option<&str>,
+    reconsider: impl FnOnce(&[u8], &'static Encoding) -> Option<&'static Encoding>,
+) -> Cow<'a, str> {
     if let Some(text) = decode_utf16(bytes) {
         return text;
     }
@@ -31,7 +88,8 @@ pub fn decode<'a>(bytes: &'a [u8], label: Option<&str>) -> Cow<'a, str> {
         Some(declared) if declared != UTF_8 && declared != ISO_2022_JP => confirm(declared, &sample),
         _ => detect(&sample),
     };
-    encoding.decode_without_bom_handling(bytes).0
+    let better = (Some(encoding) != declared).then(|| reconsider(&sample, encoding)).flatten();
+    better.unwrap_or(encoding).decode_without_bom_handling(bytes).0
 }
 
 /// A text file as an editor saved it: in UTF-8, UTF-16 or a legacy encoding, with or without a byte-order mark.
@@ -125,12 +183,7 @@ fn confirm(declared: &'static Encoding, sample: &[u8]) -> &'static Encoding {
     if !declared.is_single_byte() && malformed() {
         return detect(sample);
     }
-    // Under the wrong label, Russian does not come out as mostly small Russian letters.
-    let reads_well = || {
-        let text = declared.decode_without_bom_handling(sample).0;
-        4 * text.chars().filter(|&c| ('а'..='я').contains(&c)).count() > 3 * high
-    };
-    if undetectable || high < EVIDENCE || high * 2 < sample.len() || reads_well() {
+    if undetectable || high < EVIDENCE || high * 2 < sample.len() || is_russian(declared, sample) {
         return declared;
     }
     Some(detect(sample)).filter(|&detected| detected != WINDOWS_1252).unwrap_or(declared)

@@ -260,6 +260,7 @@ pub fn ascii_domain(domain: &str) -> String {
     converted.unwrap_or_else(|| domain.to_lowercase())
 }
 
+#[derive(Clone)]
 pub struct Parameters<'a>(mail_parser::ContentType<'a>);
 
 impl Parameters<'_> {

@@ -12,6 +12,8 @@ pub const FOLDED_TEXT: usize = 256 << 10;
 /// Links and attachments that are described to the learner.
 pub const LINKS: usize = 200;
 pub const ATTACHMENTS: usize = 50;
+/// Attachments that are opened for their text.
+pub const DOCUMENTS: usize = 50;
 
 /// A limit that a message passed. What lay within it was still read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
@@ -20,6 +22,7 @@ pub enum Limit {
     Nesting,
     Parts,
     Text,
+    Attachments,
 }
 
 impl Limit {
@@ -28,6 +31,7 @@ impl Limit {
             Self::Nesting => "nesting",
             Self::Parts => "parts",
             Self::Text => "text",
+            Self::Attachments => "attachments",
         }
     }
 }

@@ -52,6 +52,17 @@ impl<'a> Part<'a> {
         Self::new(&header, body)
     }
 
+    /// A file that came out of a container. Its name is in lower case.
+    pub fn file(name: String, body: &'a [u8]) -> Self {
+        let kind = if name.ends_with(".eml") { Kind::Message } else { Kind::Attachment };
+        Self { media: None, kind, name: Some(name), is_aside: true, transfer: Transfer::Plain, body }
+    }
+
+    /// Whether this opens a split message, and so holds that message's header (RFC 2046, section 5.2.2).
+    pub fn is_first_fragment(&self) -> bool {
+        self.subtype() == "partial" && self.has("number", "1")
+    }
+
     pub fn parameter(&self, name: &str) -> Option<&str> {
         self.media.as_ref()?.get(name)
     }

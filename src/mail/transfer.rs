@@ -52,6 +52,16 @@ fn is_prose(body: &[u8]) -> bool {
     line.starts_with(b"<") || (words().count() > 3 && words().filter(|word| word.len() % 4 != 0).count() > 2)
 }
 
+/// Whether a body with no label opens with full lines of base64.
+pub fn is_base64(body: &[u8]) -> bool {
+    let is_full = |line: &&[u8]| {
+        line.len() >= 60
+            && line.len().is_multiple_of(4)
+            && line.iter().all(|&byte| SEXTETS[usize::from(byte)] != FOREIGN)
+    };
+    super::header::lines(body.trim_ascii_start()).take(2).map(<[u8]>::trim_ascii).filter(is_full).count() == 2
+}
+
 /// Skips stray characters, starts afresh after padding, and stops at a footer added after the data.
 pub fn base64(body: &[u8]) -> Vec<u8> {
     let mut out = Vec::with_capacity(body.len() / 4 * 3);

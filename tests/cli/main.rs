@@ -1,5 +1,6 @@
 //! Tests of the real binary that need no other program.
 
+mod attachments;
 mod daemon;
 mod filter;
 mod intake;

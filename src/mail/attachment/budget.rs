@@ -4,6 +4,9 @@
 /// depend on the machine.
 const WORK: usize = 64 << 20;
 
+/// Parsing a byte of markup costs about as much as decoding so many.
+const SCAN_COST: usize = 4;
+
 pub struct Budget {
     left: usize,
 }
@@ -21,6 +24,12 @@ impl Default for Budget {
 impl Budget {
     pub fn left(&self) -> usize {
         self.left
+    }
+
+    /// Gives a parser as much of the text as can be paid for.
+    pub fn scan(&mut self, text: &[u8], parse: impl FnOnce(&[u8])) -> Result<(), Spent> {
+        parse(&text[..text.len().min(self.left / SCAN_COST)]);
+        self.spend(text.len().saturating_mul(SCAN_COST))
     }
 
     pub fn spend(&mut self, bytes: usize) -> Result<(), Spent> {

@@ -4,7 +4,7 @@ mod colour;
 mod elements;
 mod sheet;
 mod style;
-mod tokens;
+pub mod tokens;
 
 use super::content::Content;
 use super::limits::Limit;
@@ -48,6 +48,22 @@ pub fn is_document(bytes: &[u8]) -> bool {
     let start = bytes.trim_ascii_start();
     let opens = |tag: &str| start.get(..tag.len()).is_some_and(|s| s.eq_ignore_ascii_case(tag.as_bytes()));
     ["<html", "<!doctype html", "<body", "<head"].into_iter().any(opens)
+}
+
+/// Whether text of unknown type is HTML, perhaps only a piece of a page.
+pub fn is_markup(bytes: &[u8]) -> bool {
+    const TAGS: [&str; 20] = [
+        "html", "body", "meta", "script", "style", "div", "p", "br", "table", "td", "a", "img", "font",
+        "span", "b", "center", "h1", "h2", "form", "iframe",
+    ];
+    let opening = &bytes[..bytes.len().min(1024)];
+    let tags = opening.split(|&byte| byte == b'<').skip(1).filter(|tag| {
+        let name = tag.split(|byte| b"> /\t\r\n".contains(byte)).next().unwrap_or_default();
+        TAGS.iter().any(|known| name.eq_ignore_ascii_case(known.as_bytes()))
+    });
+    // Prose may mention a tag or two.
+    let needed = if opening.trim_ascii_start().starts_with(b"<") { 1 } else { 3 };
+    is_document(bytes) || tags.count() >= needed
 }
 
 /// The charset that a `meta` element names.

@@ -63,6 +63,19 @@ impl<'a> Tokens<'a> {
         &self.html[start..self.at]
     }
 
+    /// Whether the last tag ended its own element, as XML allows.
+    pub fn is_self_closed(&self) -> bool {
+        self.html.as_bytes()[..self.at].ends_with(b"/>")
+    }
+
+    /// The text of an XML CDATA section, if one comes next.
+    pub fn cdata(&mut self) -> Option<&'a str> {
+        let rest = self.html.get(self.at..)?.strip_prefix("<![CDATA[")?;
+        let text = rest.split_once("]]>").map_or(rest, |(text, _)| text);
+        self.skip("<![CDATA[]]>".len() + text.len());
+        Some(text)
+    }
+
     fn rest(&self) -> &'a [u8] {
         &self.html.as_bytes()[self.at..]
     }
