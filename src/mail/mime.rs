@@ -58,6 +58,7 @@ struct Document {
     transfer: Transfer,
     body: Vec<u8>,
     charset: Option<String>,
+    is_typed_as_text: bool,
     /// Its place among the content's attachments.
     place: Option<usize>,
     depth: usize,
@@ -161,6 +162,7 @@ impl Walk {
             transfer: part.transfer,
             body: body.to_vec(),
             charset,
+            is_typed_as_text: part.kind == Kind::Plain,
             place,
             depth,
         });
@@ -187,6 +189,10 @@ impl Walk {
             self.content.passed(Limit::Attachments);
         }
         self.content.break_word();
+        // A false name or opening must not hide text that a client shows.
+        if document.is_typed_as_text && inner.is_empty() && !self.content.has_words_from(start) {
+            self.unstructured(&bytes);
+        }
         let depth = document.depth + ENCODED_NESTING_COST;
         for item in inner {
             match item {

@@ -80,6 +80,7 @@ fn broken_structures_are_read() {
         typed("multipart/mixed\nContent-Transfer-Encoding: quoted-printable", SCAM.replace('e', "=65")),
         typed("message/partial; id=a; number=1", typed("text/html", &page)),
         typed("text/plain; name=offer.html", &page),
+        typed("text/plain; name=offer.ics", SCAM),
     ] {
         assert_eq!(home.judge(&message)["verdict"], "spam", "{}", String::from_utf8_lossy(&message));
     }
