@@ -90,7 +90,8 @@ fn broken_structures_are_read() {
 fn containers_nested_without_end_show_as_a_limit_and_the_body_is_judged() {
     let nested =
         (0..8).fold(mail(MEMO).into_bytes(), |inner, _| typed("application/pkcs7-mime", signed(&inner)));
-    let result = Home::knowing(SCAM).judge(beside(SCAM, &nested));
+    let note = &SCAM[..150];
+    let result = Home::knowing(note).judge(beside(note, &nested));
     assert_eq!(result["verdict"], "spam");
     assert!(result.to_string().contains("\"attachments\""), "{result}");
 }
