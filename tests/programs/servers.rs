@@ -223,9 +223,7 @@ fn moving_mail_in_dovecot_trains_the_model() {
     home.write("config.toml", "model = 'model'");
     let script = contrib("dovecot/spamlsh-learn", &[("/usr/bin/", &root), ("/etc/spamlsh/", &root)]);
     home.write("sieve/spamlsh-learn", script);
-    for name in ["report-spam.sieve", "report-ham.sieve"] {
-        home.write(&format!("sieve/{name}"), contrib(&format!("dovecot/{name}"), &[]));
-    }
+    home.write("sieve/learn.sieve", contrib("dovecot/learn.sieve", &[]));
     let learning = contrib("dovecot/99-spamlsh.conf", &[("/etc/dovecot/spamlsh", &format!("{root}sieve"))]);
     home.write(
         "dovecot.conf",
@@ -242,6 +240,13 @@ passdb {{\n driver = static\n args = password=secret\n}}
 userdb {{\n driver = static\n args = uid=nobody gid=nogroup home={root}mail\n}}
 service imap-login {{\n chroot =\n inet_listener imap {{\n port = {port}\n }}\n}}
 service anvil {{\n chroot =\n}}
+namespace inbox {{
+  inbox = yes
+  mailbox Pourriel {{\n auto = create\n special_use = \\Junk\n }}
+  mailbox Corbeille {{\n auto = create\n special_use = \\Trash\n }}
+  mailbox Partis {{\n auto = create\n special_use = \\Sent\n }}
+  mailbox Brouillons {{\n auto = create\n special_use = \\Drafts\n }}
+}}
 {learning}"
         ),
     );
@@ -259,19 +264,29 @@ service anvil {{\n chroot =\n}}
             assert!(reply.starts_with("a OK"), "{command}: {reply}");
         }
     };
-    let [spam, ham] = [SCAM, MEMO]
-        .map(|body| mail(body).replace('\n', "\r\n"))
-        .map(|m| format!("APPEND INBOX {{{}+}}\r\n{m}", m.len()));
-    imap(&[
-        "LOGIN reader secret",
-        "CREATE Junk",
-        "CREATE Trash",
-        &spam,
-        &ham,
-        "SELECT INBOX",
-        "MOVE 1:2 Junk",
-    ]);
-    assert_eq!((home.count("spam"), home.ruling(mail(SCAM))), (2, "spam similarity".into()));
-    imap(&["SELECT Junk", "MOVE 2 INBOX", "MOVE 1 Trash"]);
-    assert_eq!((home.count("spam"), home.count("ham"), home.ruling(mail(MEMO))), (1, 1, "ham none".into()));
+    let append = |folder: &str, message: &str| {
+        let message = message.replace('\n', "\r\n");
+        format!("APPEND {folder} {{{}+}}\r\n{message}", message.len())
+    };
+    let learned = || (home.count("spam"), home.count("ham"));
+    let [spam, ham] = [SCAM, MEMO].map(mail);
+    imap(&["LOGIN reader secret", "CREATE Junk", "CREATE Trash", "CREATE Pourriel.Old"]);
+    imap(&[&append("INBOX", &spam), &append("INBOX", &ham), "SELECT INBOX", "MOVE 1:2 Pourriel"]);
+    assert_eq!((learned(), home.ruling(&spam)), ((2, 0), "spam similarity".into()));
+
+    imap(&["SELECT Pourriel", "COPY 1 Corbeille", "COPY 1 Trash", "MOVE 1:2 Pourriel.Old"]);
+    imap(&[&append("Partis", &spam), &append("Brouillons", &spam), &append("Corbeille", &spam)]);
+    assert_eq!(learned(), (2, 0));
+
+    imap(&["SELECT Pourriel.Old", "MOVE 2 INBOX"]);
+    assert_eq!((learned(), home.ruling(&ham)), ((1, 1), "ham none".into()));
+    imap(&["COPY 1 Junk", &append("Pourriel.Old", &ham)]);
+    assert_eq!(learned(), (2, 0));
+    imap(&[&append("INBOX", &ham), &append("INBOX", &mail(&text("upload", 1)))]);
+    assert_eq!(learned(), (1, 1));
+    imap(&[&append("INBOX", &format!("X-Spam-Flag: YES\n{}", mail(&text("flagged", 2))))]);
+    assert_eq!(learned(), (1, 2));
+    imap(&["SELECT Junk", "MOVE 1 INBOX"]);
+    assert_eq!(learned(), (0, 3));
+    assert!(!home.shell("cat log").out.contains("Error: sieve"));
 }
