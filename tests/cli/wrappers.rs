@@ -125,3 +125,16 @@ fn a_wrapped_link_counts_as_its_real_host() {
     assert_eq!(wrapped["explanation"]["spam_links"][0]["text"], "win.example");
     assert_eq!(wrapped["score"], probe("https://win.example/")["score"]);
 }
+
+#[test]
+fn a_repeated_picture_is_known_under_any_name() {
+    let picture = |topic: &str, name: &str, cover: &str| {
+        let data: String = (0..20).map(|seed| text(topic, seed).replace(' ', "")[..200].to_owned() + "\n").collect();
+        let kind = format!("image/gif; name={name}\nContent-Transfer-Encoding: base64");
+        multipart("Subject: Look\n", "mixed", cover, &kind, &data)
+    };
+    let home = Home::new();
+    home.train("spam", &picture("pills", "a.gif", "Look here"));
+    assert_eq!(home.ruling(picture("pills", "b.gif", "See this one")), "spam similarity");
+    assert_eq!(home.ruling(picture("holiday", "a.gif", "Look here")), "ham none");
+}
