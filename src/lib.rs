@@ -46,6 +46,7 @@ mod sketch;
 mod store;
 mod text;
 mod time;
+mod watch;
 
 #[doc(hidden)]
 pub use cli::run_program;

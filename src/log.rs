@@ -1,8 +1,10 @@
 //! Lines on standard error. `eprintln!` would panic if it is closed, which must not cost a message.
 
+use std::collections::BTreeSet;
 use std::fmt::Display;
 use std::io::Write;
 use std::sync::atomic::{AtomicU8, Ordering};
+use std::sync::{Mutex, PoisonError};
 
 /// Each level also prints those before it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -27,6 +29,14 @@ pub fn error(text: impl Display) {
 
 pub fn warn(text: impl Display) {
     named(Level::Warn, text);
+}
+
+/// For a fault that a program meets again at every round.
+pub fn warn_once(text: impl Display) {
+    static SAID: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+    if SAID.lock().unwrap_or_else(PoisonError::into_inner).insert(text.to_string()) {
+        warn(text);
+    }
 }
 
 pub fn info(text: impl Display) {

@@ -170,7 +170,7 @@ impl Demo<'_> {
         let raw = self.last()?.clone();
         say(match (&lesson, lesson.teach(&self.model, &raw)?) {
             (_, false) => "That changes nothing:".into(),
-            (Lesson::Learn(label), true) => format!("Learned it as {label}. Now:"),
+            (Lesson::Learn(label) | Lesson::Presume(label), true) => format!("Learned it as {label}. Now:"),
             (Lesson::Forget, true) => "Forgot it. Now:".into(),
         })?;
         self.unsaved.push((lesson, raw));

@@ -21,6 +21,7 @@ mod stats;
 mod sync;
 mod table;
 mod train;
+mod watch;
 
 use crate::error::Result;
 use crate::log;
@@ -36,8 +37,10 @@ use std::process::ExitCode;
 /// A fast spam filter that learns from your own mail
 #[derive(Parser)]
 #[command(name = "spamlsh", version, max_term_width = 100)]
-#[command(after_help = "Try `spamlsh demo`. Then `spamlsh train Junk`, `spamlsh train --ham Inbox` and \
-    `spamlsh classify message.eml`.")]
+#[command(
+    after_help = "Try `spamlsh demo`. Then `spamlsh watch ~/Maildir`, or `spamlsh train Junk`, `spamlsh train --ham Inbox` and \
+    `spamlsh classify message.eml`."
+)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -56,6 +59,8 @@ struct Shared {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Move spam to Junk in a Maildir or an IMAP account, and learn from what you move
+    Watch(watch::Watch),
     /// Learn messages, as spam by default
     Train(train::Train),
     /// Take messages out of the model
@@ -167,12 +172,14 @@ fn run(cli: Cli) -> Result<Exit> {
         Command::Filter(judging)
         | Command::Classify(classify::Classify { judging, .. })
         | Command::Serve(serve::Serve { judging, .. })
+        | Command::Watch(watch::Watch { judging, .. })
         | Command::Eval(eval::Eval { judging, .. })
         | Command::Sender(lists::Sender { judging, .. }) => judging.clone(),
         _ => settings::Judging::default(),
     };
     let context = Context::new(Given { config: cli.shared.config, general: cli.shared.settings, judging });
     match cli.command {
+        Command::Watch(watch) => watch.run(&context?),
         Command::Train(train) => train.run(&context?),
         Command::Forget(forget) => forget.run(&context?),
         Command::Classify(classify) => classify.run(&context?),

@@ -137,6 +137,8 @@ impl Display for Skips {
     }
 }
 
+const COUNTED: &str = "{wide_bar} {human_pos}/{human_len} messages, {eta} left";
+
 /// A bar on standard error, if that is a terminal.
 pub struct Progress(Option<ProgressBar>);
 
@@ -149,15 +151,20 @@ impl Progress {
         Self((io::stderr().is_terminal() && !paths.is_empty()).then(|| {
             // A mailbox's messages cannot be counted without reading it.
             let files = count_files(paths, scope);
-            let template = if files > 1 {
-                "{wide_bar} {human_pos}/{human_len} messages, {eta} left"
-            } else {
-                "{spinner} {human_pos} messages"
-            };
+            let template = if files > 1 { COUNTED } else { "{spinner} {human_pos} messages" };
             ProgressBar::new(files).with_style(
                 ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()),
             )
         }))
+    }
+
+    pub fn of(messages: u64) -> Self {
+        let style = ProgressStyle::with_template(COUNTED).unwrap_or_else(|_| ProgressStyle::default_bar());
+        Self(io::stderr().is_terminal().then(|| ProgressBar::new(messages).with_style(style)))
+    }
+
+    pub fn set(&self, done: u64) {
+        self.0.iter().for_each(|bar| bar.set_position(done));
     }
 
     pub fn step(&self, source: &Source) {

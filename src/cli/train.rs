@@ -96,7 +96,7 @@ impl Input {
     fn teach(&self, context: &Context, model: &Model, lesson: &Lesson) -> Result<(Tally, Skips)> {
         output::hint_at_stdin(&self.paths);
         let scope = match lesson {
-            Lesson::Learn(label) => Scope::for_mail(label.is_spam()),
+            Lesson::Learn(label) | Lesson::Presume(label) => Scope::for_mail(label.is_spam()),
             Lesson::Forget => Scope::All,
         };
         let mut training = Training::new(model);

@@ -1,7 +1,7 @@
 //! Which model is whose.
 
 use super::{Engine, Settings};
-use crate::error::Result;
+use crate::error::{Result, cannot};
 use crate::mail::envelope::Envelope;
 use crate::model::Model;
 use crate::model::live::Live;
@@ -55,6 +55,20 @@ impl Engine {
 
     pub fn model_path(&self, user: Option<&User>) -> PathBuf {
         self.models.of(user).path().to_owned()
+    }
+
+    /// An engine that judges as this one does, but whose lessons for this user go to a copy in a temporary folder.
+    pub fn rehearsal(&self, user: Option<&User>) -> Result<(Self, tempfile::TempDir)> {
+        let stage =
+            tempfile::tempdir().map_err(cannot("make a temporary folder in", &std::env::temp_dir()))?;
+        let mut settings = Settings { redis: None, ..self.settings.clone() };
+        match self.models.own(user) {
+            Some(_) => settings.user_models = Some(stage.path().to_owned()),
+            None => settings.site_model = stage.path().join("model"),
+        }
+        let copy = Self::new(settings);
+        self.models.of(user).find()?.map_or(Ok(()), |model| model.copy_to(&copy.model_path(user)))?;
+        Ok((copy, stage))
     }
 
     /// The user that a message is for, if it has one recipient and that has a model: one named as the address,

@@ -3,6 +3,7 @@
 use crate::filter::REQUIRED;
 use crate::filter::verdict::Verdict;
 use crate::label::Label;
+use crate::mail::message::Tidy;
 use std::io::{self, BufRead, Read, Write};
 
 pub const NAMES: [&str; 3] = ["X-Spam-Flag", "X-Spam-Status", "X-Spam-Level"];
@@ -36,6 +37,12 @@ pub fn fields(verdict: &Verdict) -> Vec<Field> {
 /// Which of `NAMES` this is.
 pub fn place_of(name: &[u8]) -> Option<usize> {
     NAMES.iter().position(|ours| name.trim_ascii_end().eq_ignore_ascii_case(ours.as_bytes()))
+}
+
+/// Whether a filter before this one has called the message spam.
+pub fn is_flagged(raw: &[u8]) -> bool {
+    let tidy = Tidy::new(raw);
+    tidy.split().header.raw(NAMES[0]).is_some_and(|value| value.trim_ascii().eq_ignore_ascii_case(b"yes"))
 }
 
 /// How a message ends its lines.

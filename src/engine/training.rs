@@ -5,6 +5,7 @@ use crate::features::reading::Reading;
 use crate::label::Label;
 use crate::model::Model;
 use crate::model::change::{Change, Edit, Outcome};
+use crate::model::state::Basis;
 
 /// A batch is committed when it takes this much memory.
 const BATCH_SIZE: usize = 64 << 20;
@@ -13,6 +14,8 @@ const BATCH_SIZE: usize = 64 << 20;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Lesson {
     Learn(Label),
+    /// The user has only let this label stand. It replaces no other, and the learner may doubt it.
+    Presume(Label),
     Forget,
 }
 
@@ -25,7 +28,8 @@ impl Lesson {
     pub fn edit_of(&self, model: &Model, reading: &Reading) -> Option<Edit> {
         match self {
             _ if reading.is_empty() => None,
-            Self::Learn(label) => Some(model.learning(reading, label)),
+            Self::Learn(label) => Some(model.learning(reading, label, Basis::Taught)),
+            Self::Presume(label) => Some(model.learning(reading, label, Basis::Presumed)),
             Self::Forget => Some(model.forgetting(reading)),
         }
     }
@@ -71,7 +75,8 @@ impl<'a> Training<'a> {
         Ok(self.tally)
     }
 
-    fn commit(&mut self) -> Result<()> {
+    /// Makes the lessons so far durable. The learner takes them in at the next `finish`.
+    pub fn commit(&mut self) -> Result<()> {
         for (change, outcome) in self.batch.iter().zip(self.model.apply(&self.batch)?) {
             match outcome {
                 _ if matches!(change.edit, Edit::Settle) => {}

@@ -2,7 +2,7 @@
 
 use super::examples::SampleState;
 use super::lists::{Entry, Listing};
-use super::state::{Record, Slot};
+use super::state::{Basis, Record, Slot};
 use crate::error::Result;
 use crate::features::identity::MessageId;
 use crate::features::packed::PackedExample;
@@ -41,6 +41,7 @@ pub enum Edit {
         /// `None` under the paper's method, which has no learner.
         example: Option<PackedExample>,
         label: StoredLabel,
+        basis: Basis,
     },
 }
 
@@ -50,6 +51,7 @@ pub struct Learning<'a> {
     pub sample: &'a Sample,
     pub example: Option<&'a PackedExample>,
     pub label: &'a Label,
+    pub basis: Basis,
 }
 
 impl Learning<'_> {
@@ -85,15 +87,17 @@ impl Pruning {
 }
 
 impl Edit {
-    pub fn learn(sample: Sample, example: Option<PackedExample>, label: &Label) -> Self {
-        Self::Learn { sample, example, label: StoredLabel(label.clone()) }
+    pub fn learn(sample: Sample, example: Option<PackedExample>, label: &Label, basis: Basis) -> Self {
+        Self::Learn { sample, example, label: StoredLabel(label.clone()), basis }
     }
 
     pub fn learning(&self) -> Option<Learning<'_>> {
         match self {
-            Self::V1Learn { sample, label } => Some(Learning { sample, example: None, label: &label.0 }),
-            Self::Learn { sample, example, label } => {
-                Some(Learning { sample, example: example.as_ref(), label: &label.0 })
+            Self::V1Learn { sample, label } => {
+                Some(Learning { sample, example: None, label: &label.0, basis: Basis::Taught })
+            }
+            Self::Learn { sample, example, label, basis } => {
+                Some(Learning { sample, example: example.as_ref(), label: &label.0, basis: *basis })
             }
             _ => None,
         }

@@ -5,7 +5,7 @@ use super::examples::{self, Offer, SampleState};
 use super::index::{self, Kind, Side};
 use super::lists::{Entry, Listed, Listing};
 use super::senders::{self, Step};
-use super::state::{ClassId, Known, Record, Slot, State};
+use super::state::{Basis, ClassId, Known, Record, Slot, State};
 use super::{boilerplate, fitting, outbox, v1_learner};
 use crate::error::{Error, Result};
 use crate::features::identity::MessageId;
@@ -82,16 +82,16 @@ impl<'a> Editor<'a, '_> {
     }
 
     fn learn(&mut self, learning: Learning<'a>, mut learned: Time) -> Result<Outcome> {
-        let Learning { sample, example, label } = learning;
+        let Learning { sample, example, label, basis } = learning;
         let class = self.state.class_for(label)?;
         // Asked before its old example goes, which may be the last.
         let keeps_v1 = example.is_none() || v1_learner::is_kept(&self.state);
         let mut outcome = Outcome::Added;
         if let Some(Known::Held(old)) = self.writer.reader().get(Table::Ids, &sample.id.0)? {
             let record = Record::read(self.writer.reader(), old)?;
-            if record.class != class {
+            if record.class != class && basis == Basis::Taught {
                 outcome = Outcome::Moved;
-            } else if learning.refreshes(old, &self.examples.state) {
+            } else if record.class == class && learning.refreshes(old, &self.examples.state) {
                 outcome = Outcome::Refreshed;
                 learned = record.learned;
             } else {
@@ -129,7 +129,9 @@ impl<'a> Editor<'a, '_> {
             v1_learner::admit(self.writer, &mut self.state, &record, &sample.v1_features)?;
         }
         match example {
-            Some(example) => self.examples.offer(slot, Offer { class, id: sample.id, learned, example }),
+            Some(example) => {
+                self.examples.offer(slot, Offer { class, id: sample.id, learned, example, basis })
+            }
             None => self.examples.state.v1_until = self.state.next_slot,
         }
         Ok(outcome)

@@ -3,7 +3,7 @@
 //! An example is a card, and its cells in pieces. LMDB would round one long value up to whole pages, but
 //! packs short ones whose keys ascend.
 
-use super::state::{ClassId, Slot, State};
+use super::state::{Basis, ClassId, Slot, State};
 use crate::error::{Error, Result};
 use crate::features::FEATURE_VERSION;
 use crate::features::example::Example;
@@ -150,6 +150,7 @@ pub struct Offer<'c> {
     pub id: MessageId,
     pub learned: Time,
     pub example: &'c PackedExample,
+    pub basis: Basis,
 }
 
 impl Offer<'_> {
@@ -195,7 +196,9 @@ impl<'c> Update<'c> {
         }
         let is_correction = self.state.experience().is_enough();
         for (slot, offer) in std::mem::take(&mut self.offers) {
-            offer.held(slot, is_correction).put(writer, &offer.example.bytes)?;
+            offer
+                .held(slot, is_correction && offer.basis == Basis::Taught)
+                .put(writer, &offer.example.bytes)?;
             self.state.pending.push(slot);
             let holding = self.state.holding_mut(offer.class);
             holding.examples = holding.examples.saturating_add(1);

@@ -38,7 +38,7 @@ use crate::store::folder::{self, Folder};
 use crate::store::tables::{Table, Writer};
 use change::{Change, Edit, Outcome};
 use lists::PatternCache;
-use state::{PARAMETERS_KEY, State};
+use state::{Basis, PARAMETERS_KEY, State};
 use std::path::Path;
 use std::sync::Arc;
 use view::View;
@@ -116,7 +116,7 @@ impl Model {
     }
 
     /// The edit that learns a message, with all that this model keeps of it.
-    pub fn learning(&self, reading: &Reading, label: &Label) -> Edit {
+    pub fn learning(&self, reading: &Reading, label: &Label, basis: Basis) -> Edit {
         let mut sample = self.sampler.sample(reading, label);
         sample.id = self.former_id(reading).unwrap_or(sample.id);
         let has_learner = self.sampler.method.has_learner;
@@ -124,7 +124,7 @@ impl Model {
         if has_learner && self.read(|view| Ok(v1_learner::is_kept(&view.state))).unwrap_or(true) {
             sample.v1_features = v1::signals::features(reading);
         }
-        Edit::learn(sample, has_learner.then(|| PackedExample::of(reading)), label)
+        Edit::learn(sample, has_learner.then(|| PackedExample::of(reading)), label, basis)
     }
 
     pub fn forgetting(&self, reading: &Reading) -> Edit {

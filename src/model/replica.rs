@@ -4,7 +4,7 @@ use super::change::{Change, Edit};
 use super::examples::{self, Held};
 use super::lists::Listed;
 use super::outbox::{self, AHEAD_KEY, PARCEL_SIZE, POSITION_KEY, Position};
-use super::state::{ClassId, Known, Record};
+use super::state::{Basis, ClassId, Known, Record};
 use super::view::View;
 use super::{Model, editor, migration};
 use crate::error::{Error, Result};
@@ -197,6 +197,6 @@ fn change_behind(view: &View, row: &Row) -> Result<Change> {
     );
     let signature = Some(signature).filter(|signature| !signature.0.is_empty());
     let sample = Sample { id, sender: record.sender, signature, shingles, v1_features };
-    let edit = Edit::learn(sample, example, view.state.class(record.class)?.label());
+    let edit = Edit::learn(sample, example, view.state.class(record.class)?.label(), Basis::Taught);
     Ok(Change { edit, time: record.learned, only_if_newer: true })
 }

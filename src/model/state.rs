@@ -64,6 +64,14 @@ impl Class {
     }
 }
 
+/// What a label rests on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
+pub enum Basis {
+    Taught,
+    /// Nobody objected to it.
+    Presumed,
+}
+
 /// What the ids table says of a message.
 #[derive(Clone, Copy, Debug, PartialEq, Encode, Decode)]
 pub enum Known {

@@ -67,6 +67,15 @@ impl Model {
         })
     }
 
+    /// Makes a copy that stands alone.
+    pub fn copy_to(&self, path: &Path) -> Result<()> {
+        Folder(path.to_owned()).lock()?.replace(|database| {
+            self.read(|view| archive::copy(view.tables, database))?;
+            migration::upgrade(database)?;
+            Self::over(database.clone(), None)?.stop_sharing()
+        })
+    }
+
     pub fn file_size(&self) -> Result<u64> {
         self.database.length()
     }

@@ -129,7 +129,8 @@ fn a_wrapped_link_counts_as_its_real_host() {
 #[test]
 fn a_repeated_picture_is_known_under_any_name() {
     let picture = |topic: &str, name: &str, cover: &str| {
-        let data: String = (0..20).map(|seed| text(topic, seed).replace(' ', "")[..200].to_owned() + "\n").collect();
+        let data: String =
+            (0..20).map(|seed| text(topic, seed).replace(' ', "")[..200].to_owned() + "\n").collect();
         let kind = format!("image/gif; name={name}\nContent-Transfer-Encoding: base64");
         multipart("Subject: Look\n", "mixed", cover, &kind, &data)
     };

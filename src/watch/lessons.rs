@@ -1,0 +1,168 @@
+//! Teaches the engine what the policy decides: all that is there at the first run, and after that what changes.
+
+use super::bodies::Sources;
+use super::journal::{Delivery, Entry, KnownCopy, Track};
+use super::policy::{self, Decision, Status, Whereabouts};
+use super::store::{Folder, Listed, Purpose};
+use super::survey::{News, unless_local};
+use super::{Event, Watcher};
+use crate::engine::training::{Lesson, Training};
+use crate::error::Result;
+use crate::features::reading::Reading;
+use crate::log;
+use crate::mailbox::source::guarded;
+use ahash::AHashMap;
+
+/// The first run commits after so many messages, which bounds its memory and what a kill makes it repeat.
+const BATCH: usize = 4000;
+/// A message that is in no folder is remembered for so many days, in case it comes back from Trash.
+const DAYS_REMEMBERED: u32 = 90;
+
+#[derive(Default)]
+struct Count {
+    spam: u64,
+    ham: u64,
+}
+
+impl Count {
+    fn add(&mut self, status: Status) {
+        self.spam += u64::from(status == Status::Spam);
+        self.ham += u64::from(status == Status::Ham);
+    }
+}
+
+impl Watcher<'_> {
+    /// Learns each message as it is fetched, so that none is fetched twice.
+    pub(super) fn first_run(&mut self) -> Result<()> {
+        let mut folders = self.folders.clone();
+        // Junk comes last, so a message that was also kept and read is ham.
+        folders.sort_by_key(|folder| folder.purpose == Purpose::Junk);
+        let mut work = Vec::new();
+        for folder in &folders {
+            let listed = unless_local(self.store.list(folder), folder)?.unwrap_or_default();
+            work.push((folder, self.reconcile(folder, &listed, &mut News::default())));
+        }
+        let total = work.iter().map(|(_, unknown)| unknown.len()).sum();
+        let mut count = Count::default();
+        let mut done = 0;
+        for (folder, unknown) in &work {
+            for batch in unknown.chunks(BATCH) {
+                self.learn_batch(folder, batch, &mut count, &mut |tell| {
+                    done += 1;
+                    tell(Event::Progress { done, total })
+                })?;
+                self.journal.commit()?;
+            }
+        }
+        self.engine
+            .change(self.user.as_ref(), None, |model| Training::new(model).finish())?
+            .delay
+            .iter()
+            .for_each(log::warn);
+        self.journal.note(Entry::FirstRunDone);
+        self.journal.commit()?;
+        (self.tell)(Event::Learned { spam: count.spam, ham: count.ham, is_first_run: true })
+    }
+
+    fn learn_batch(
+        &mut self,
+        folder: &Folder,
+        batch: &[Listed],
+        count: &mut Count,
+        step: Step,
+    ) -> Result<()> {
+        let keys: Vec<_> = batch.iter().map(|one| one.key).collect();
+        let clock = self.clock();
+        let taught = self.engine.change(self.user.as_ref(), None, |model| {
+            let mut training = Training::new(model);
+            self.store.fetch(folder, &keys, &mut |key, raw| {
+                let Ok(place) = keys.binary_search(&key) else { return Ok(()) };
+                let mut copy = KnownCopy { delivery: None, flags: batch[place].flags, is_leaving: false };
+                let decide = |reading: &Reading| {
+                    let delivery = Delivery::of(reading);
+                    let mut at = Whereabouts::default();
+                    at.add(folder.purpose, &copy);
+                    let is_decided = matches!(
+                        self.journal.status(delivery),
+                        Some(Status::Ham | Status::Spam | Status::Sent)
+                    );
+                    let decision = (!is_decided).then(|| policy::decide(None, at, clock));
+                    let edit = decision
+                        .as_ref()
+                        .and_then(|decision| decision.lesson.as_ref()?.edit_of(model, reading));
+                    (delivery, decision.map(|decision| decision.status), edit)
+                };
+                if let Some((delivery, status, edit)) =
+                    raw.and_then(|raw| guarded(|| Reading::with(raw, decide)).ok())
+                {
+                    copy.delivery = Some(delivery);
+                    edit.map_or(Ok(()), |edit| training.push(edit))?;
+                    if let Some(status) = status {
+                        count.add(status);
+                        self.journal.set_status(delivery, status);
+                    }
+                }
+                self.journal.note(Entry::Copy { folder: folder.key(), key, copy: Some(copy) });
+                step(self.tell)
+            })?;
+            training.commit()
+        });
+        taught.map(drop)
+    }
+
+    pub(super) fn learn_from(&mut self, news: &News) -> Result<()> {
+        let clock = self.clock();
+        let whereabouts = news.whereabouts(&self.journal);
+        let mut lessons = AHashMap::<Delivery, (Status, Lesson)>::new();
+        let mut entries = Vec::new();
+        for (&delivery, &at) in whereabouts.iter().filter(|(_, at)| at.is_anywhere()) {
+            let old = self.journal.tracks.get(&delivery).copied();
+            match policy::decide(old.map(|track| track.status), at, clock) {
+                Decision { status, lesson: Some(lesson) } => drop(lessons.insert(delivery, (status, lesson))),
+                Decision { status, lesson: None } => {
+                    let track = Some(Track { status, gone: None });
+                    entries.extend((track != old).then_some(Entry::Track { delivery, track }));
+                }
+            }
+        }
+        for (&delivery, &track) in &self.journal.tracks {
+            match track.gone {
+                _ if whereabouts.get(&delivery).is_some_and(Whereabouts::is_anywhere) => {}
+                None => entries
+                    .push(Entry::Track { delivery, track: Some(Track { gone: Some(clock.now), ..track }) }),
+                Some(since) if since < clock.now.days_earlier(DAYS_REMEMBERED) => {
+                    entries.push(Entry::Track { delivery, track: None })
+                }
+                Some(_) => {}
+            }
+        }
+        entries.into_iter().for_each(|entry| self.journal.note(entry));
+        if !lessons.is_empty() {
+            self.teach(&lessons)?;
+        }
+        self.journal.commit()
+    }
+
+    fn teach(&mut self, lessons: &AHashMap<Delivery, (Status, Lesson)>) -> Result<()> {
+        let sources = Sources { bodies: &self.bodies, folders: &self.folders, journal: &self.journal };
+        let mut count = Count::default();
+        let taught = self.engine.change(self.user.as_ref(), None, |model| {
+            let mut training = Training::new(model);
+            sources.fetch(&mut *self.store, lessons.keys().copied().collect(), |delivery, raw| {
+                let Some((status, lesson)) = lessons.get(&delivery) else { return Ok(()) };
+                count.add(*status);
+                guarded(|| lesson.edit_for(model, raw))
+                    .ok()
+                    .flatten()
+                    .map_or(Ok(()), |edit| training.push(edit))
+            })?;
+            training.finish()
+        })?;
+        taught.delay.iter().for_each(log::warn);
+        lessons.iter().for_each(|(&delivery, (status, _))| self.journal.set_status(delivery, *status));
+        (self.tell)(Event::Learned { spam: count.spam, ham: count.ham, is_first_run: false })
+    }
+}
+
+/// Called for each message of the first run.
+type Step<'a> = &'a mut dyn FnMut(&mut dyn FnMut(Event) -> Result<()>) -> Result<()>;

@@ -1,0 +1,267 @@
+//! A Maildir with its folders: Maildir++ (`.Junk.Old`), or a tree of Maildirs (`Junk/Old`).
+
+use super::store::{CopyKey, Flags, Folder, Listed, Purpose, Receiver, Stamp, Store};
+use crate::error::{Error, Result, cannot};
+use crate::log;
+use crate::mailbox::container::{Container, Opener};
+use crate::mailbox::intake::Scope;
+use crate::mailbox::source::Skip;
+use crate::sketch::hash::Key;
+use crate::store::database::copy_ownership;
+use crate::time::Time;
+use ahash::AHashMap;
+use std::ffi::OsString;
+use std::io;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::{MetadataExt, chown};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, SystemTime};
+
+/// In the order in which a message passes through them.
+const PARTS: [&str; 2] = ["new", "cur"];
+const POLL: Duration = Duration::from_millis(500);
+/// A folder that changed this recently could change again within one tick of the file system's clock.
+const CLOCK_TICK: Duration = Duration::from_secs(2);
+const DEEPEST: usize = 10;
+
+pub struct Maildir {
+    root: PathBuf,
+    max_size: usize,
+    paths: AHashMap<String, PathBuf>,
+    /// The folder that was listed last, with its files.
+    listed: Option<(String, AHashMap<CopyKey, Name>)>,
+}
+
+struct Name {
+    part: &'static str,
+    file: OsString,
+}
+
+impl Name {
+    /// The unique part, and the rest from its separator on.
+    fn split(&self) -> (&[u8], &[u8]) {
+        let name = self.file.as_bytes();
+        let is_info = |three: &[u8]| matches!(three, [b':' | b';' | b'!', b'2', b',']);
+        name.split_at(name.windows(3).rposition(is_info).unwrap_or(name.len()))
+    }
+
+    /// Servers add fields after a comma, such as the size.
+    fn key(&self) -> CopyKey {
+        CopyKey(Key::of(self.split().0.split(|&byte| byte == b',').next().unwrap_or_default()).0)
+    }
+
+    fn flags(&self) -> Flags {
+        let has = |letter| self.split().1.contains(&letter);
+        Flags { is_read: has(b'S'), is_flagged: has(b'F'), is_deleted: has(b'T'), is_draft: has(b'D') }
+    }
+
+    /// A new unique name with the same sizes and flags. mbsync's `U=` belongs to the old folder.
+    fn renewed(&self) -> OsString {
+        let (unique, info) = self.split();
+        let now = Time::now().0;
+        let mut name = format!(
+            "{}.M{}P{}R{:x}.spamlsh",
+            now / 1_000_000,
+            now % 1_000_000,
+            std::process::id(),
+            self.key().0
+        )
+        .into_bytes();
+        for size in unique
+            .split(|&byte| byte == b',')
+            .filter(|field| field.starts_with(b"S=") || field.starts_with(b"W="))
+        {
+            name.extend([b",", size].concat());
+        }
+        std::ffi::OsStr::from_bytes(&[&name, info].concat()).to_owned()
+    }
+}
+
+/// A file may be compressed. `None` if it is too large, or no message.
+fn read(opener: &Opener, path: &Path) -> io::Result<Option<Vec<u8>>> {
+    let mut message = Vec::new();
+    match opener.open(&mut path.to_owned(), true, &mut message) {
+        Ok(Container::One) => Ok(Some(message)),
+        Err(Skip::Unreadable(error)) => Err(error),
+        _ => Ok(None),
+    }
+}
+
+fn is_maildir(path: &Path) -> bool {
+    PARTS.iter().all(|part| path.join(part).is_dir())
+}
+
+impl Maildir {
+    pub fn open(root: &Path, max_size: usize) -> Result<Self> {
+        let root = std::fs::canonicalize(root).map_err(cannot("read", root))?;
+        let mut maildir = Self { root, max_size, paths: AHashMap::new(), listed: None };
+        if !maildir.folders()?.iter().any(|folder| folder.purpose == Purpose::Inbox) {
+            let advice = "not a Maildir; name the folder that has cur/ and new/ or an INBOX, or an account as imaps://user@host";
+            return Err(Error::invalid(advice).at(&maildir.root));
+        }
+        Ok(maildir)
+    }
+
+    pub fn root(&self) -> &Path {
+        &self.root
+    }
+
+    fn path(&self, folder: &Folder) -> PathBuf {
+        self.paths.get(&folder.name).cloned().unwrap_or_else(|| self.root.join(&folder.name))
+    }
+
+    fn read_names(&mut self, folder: &Folder) -> Result<&AHashMap<CopyKey, Name>> {
+        let mut names = AHashMap::new();
+        for part in PARTS {
+            let path = self.path(folder).join(part);
+            for entry in std::fs::read_dir(&path).map_err(cannot("read", &path))? {
+                let name = Name { part, file: entry.map_err(cannot("read", &path))?.file_name() };
+                if !name.file.as_bytes().starts_with(b".") {
+                    names.insert(name.key(), name);
+                }
+            }
+        }
+        Ok(&self.listed.insert((folder.name.clone(), names)).1)
+    }
+
+    /// Calls `work` with a message's file, and again if a client has renamed that. `None` if it is gone.
+    fn with_file<T>(
+        &mut self,
+        folder: &Folder,
+        key: CopyKey,
+        mut work: impl FnMut(&Path, &Name) -> io::Result<T>,
+    ) -> Result<Option<io::Result<T>>> {
+        let mut is_fresh = false;
+        loop {
+            let names =
+                self.listed.as_ref().filter(|(listed, _)| *listed == folder.name).map(|(_, names)| names);
+            if let Some(names) = names {
+                let Some(name) = names.get(&key) else { return Ok(None) };
+                match work(&self.path(folder).join(name.part).join(&name.file), name) {
+                    Err(error) if error.kind() == io::ErrorKind::NotFound && !is_fresh => {}
+                    other => return Ok(Some(other)),
+                }
+            }
+            self.read_names(folder)?;
+            is_fresh = true;
+        }
+    }
+}
+
+impl Store for Maildir {
+    fn folders(&mut self) -> Result<Vec<Folder>> {
+        let is_folder = |entry: &walkdir::DirEntry| {
+            entry.depth() == 0
+                || (entry.path().is_dir()
+                    && !["cur", "new", "tmp"].iter().any(|part| entry.file_name() == *part))
+        };
+        let walk = walkdir::WalkDir::new(&self.root).max_depth(DEEPEST).sort_by_file_name().into_iter();
+        std::fs::read_dir(&self.root).map_err(cannot("read", &self.root))?;
+        let mut folders = Vec::new();
+        for path in walk
+            .filter_entry(is_folder)
+            .flatten()
+            .map(walkdir::DirEntry::into_path)
+            .filter(|path| is_maildir(path))
+        {
+            let name = path.strip_prefix(&self.root).unwrap_or(&path).to_string_lossy().into_owned();
+            let purpose = match name.trim_start_matches('.') {
+                inbox if inbox.is_empty() || inbox.eq_ignore_ascii_case("inbox") => Purpose::Inbox,
+                // A copy of all of an account, its spam and its sent mail too.
+                other if other.ends_with("All Mail") => Purpose::Ignored,
+                other => Purpose::of_names(other.split(['.', '/'])),
+            };
+            self.paths.insert(name.clone(), path);
+            folders.push(Folder { name, purpose });
+        }
+        // Junk itself comes before what is below it, and before a folder of another such name.
+        folders.sort_by_key(|folder| {
+            (folder.name.trim_start_matches('.').matches(['.', '/']).count(), !folder.name.ends_with("Junk"))
+        });
+        Ok(folders)
+    }
+
+    fn create_junk(&mut self) -> Result<()> {
+        let is_tree = !is_maildir(&self.root)
+            || self.paths.keys().any(|name| !name.is_empty() && !name.starts_with('.'));
+        let junk = self.root.join(if is_tree { "Junk" } else { ".Junk" });
+        let like = self.root.metadata().map_err(cannot("read", &self.root))?;
+        for path in ["", "tmp", "new", "cur"].map(|part| junk.join(part)).iter().filter(|path| !path.is_dir())
+        {
+            std::fs::create_dir(path).map_err(cannot("create", path))?;
+            // Only root may give a folder away, and only root needs to.
+            let _ = chown(path, Some(like.uid()), Some(like.gid()));
+            std::fs::set_permissions(path, like.permissions()).map_err(cannot("create", path))?;
+        }
+        if !is_tree {
+            let mark = junk.join("maildirfolder");
+            std::fs::write(&mark, b"").map_err(cannot("create", &mark))?;
+            copy_ownership(&like, like.mode(), &mark);
+        }
+        Ok(())
+    }
+
+    fn stamp(&mut self, folder: &Folder) -> Result<Option<Stamp>> {
+        let mut stamp = Key(0);
+        for path in PARTS.map(|part| self.path(folder).join(part)) {
+            let meta = path.metadata().map_err(cannot("read", &path))?;
+            let changed = SystemTime::UNIX_EPOCH + Duration::from_secs(meta.ctime().unsigned_abs());
+            if changed.elapsed().is_ok_and(|age| age < CLOCK_TICK) {
+                return Ok(None);
+            }
+            stamp = [meta.ino(), meta.ctime() as u64, meta.ctime_nsec() as u64]
+                .map(Key)
+                .into_iter()
+                .fold(stamp, Key::then);
+        }
+        Ok(Some(Stamp(stamp.0)))
+    }
+
+    fn list(&mut self, folder: &Folder) -> Result<Vec<Listed>> {
+        Ok(self.read_names(folder)?.iter().map(|(&key, name)| Listed { key, flags: name.flags() }).collect())
+    }
+
+    fn fetch(&mut self, folder: &Folder, keys: &[CopyKey], receiver: Receiver) -> Result<()> {
+        let opener = Opener::new(self.max_size, Scope::All);
+        for &key in keys {
+            match self.with_file(folder, key, |path, _| read(&opener, path))? {
+                Some(Ok(message)) => receiver(key, message.as_deref())?,
+                Some(Err(error)) if error.kind() != io::ErrorKind::NotFound => {
+                    log::warn(format_args!(
+                        "a message in {} cannot be read: {error}",
+                        self.path(folder).display()
+                    ));
+                    receiver(key, None)?;
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// A rename is whole or not at all, and it fails if a client has changed the flags meanwhile.
+    fn move_untouched(
+        &mut self,
+        from: &Folder,
+        key: CopyKey,
+        to: &Folder,
+        _earlier: &[CopyKey],
+    ) -> Result<bool> {
+        let target = self.path(to);
+        let rename = |path: &Path, name: &Name| {
+            let is_untouched = name.flags().is_untouched();
+            if is_untouched {
+                std::fs::rename(path, target.join(name.part).join(name.renewed()))
+            } else {
+                Ok(())
+            }
+            .map(|()| is_untouched)
+        };
+        self.with_file(from, key, rename)?.unwrap_or(Ok(false)).map_err(cannot("move a message to", &target))
+    }
+
+    fn wait(&mut self) -> Result<()> {
+        std::thread::sleep(POLL);
+        Ok(())
+    }
+}
