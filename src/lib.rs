@@ -27,6 +27,7 @@
 
 #![cfg_attr(not(feature = "internals"), warn(missing_docs))]
 
+mod auth;
 mod cli;
 mod engine;
 mod error;

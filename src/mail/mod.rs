@@ -4,9 +4,11 @@
 //! those, with `html` and `attachment` adding the text of each to a `content::Content`.
 
 pub mod attachment;
+pub mod authentication;
 mod author;
 pub mod charset;
 pub mod content;
+pub mod dns_listing;
 pub mod envelope;
 pub mod header;
 pub mod html;
