@@ -6,6 +6,7 @@ use super::settings::Judging;
 use crate::error::{Error, Result};
 use crate::filter::explain::Explanation;
 use crate::filter::verdict::Verdict;
+use crate::mail::authentication::Authentication;
 use crate::mail::envelope::Envelope;
 use crate::mail::limits::Limit;
 use std::path::PathBuf;
@@ -33,6 +34,8 @@ struct Line<'a> {
     stage: &'static str,
     similarity: Option<f64>,
     label: &'a str,
+    auth: Option<Authentication>,
+    unsure: bool,
     #[serde(skip_serializing_if = "<[_]>::is_empty")]
     limits: &'a [Limit],
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -72,6 +75,8 @@ impl Classify {
                 stage: verdict.stage().as_str(),
                 similarity: verdict.similarity(),
                 label: verdict.label().as_str(),
+                auth: verdict.evidence.authentication,
+                unsure: verdict.is_unsure(),
                 limits: &verdict.evidence.limits,
                 explanation,
             })?)

@@ -1,6 +1,8 @@
 //! The settings of a run, merged and checked, and the engine that follows from them.
 
-use super::settings::{File, General, Judging, Serving, user_folder};
+use super::settings::{File, General, Judging, Serving, Stamping, user_folder};
+use crate::auth;
+use crate::engine::checks::Checks;
 use crate::engine::judges::Judges;
 use crate::engine::sharing::{Changed, Redis};
 use crate::engine::{Engine, Settings};
@@ -9,6 +11,7 @@ use crate::features::parameters::{ModelOptions, Parameters};
 use crate::filter::Policy;
 use crate::log;
 use crate::mail::limits::MAX_SIZE;
+use crate::mail::tag::SubjectTag;
 use crate::mailbox::intake::Intake;
 use crate::model::Model;
 use crate::model::users::User;
@@ -26,6 +29,7 @@ pub struct Given {
     pub config: Option<PathBuf>,
     pub general: General,
     pub judging: Judging,
+    pub stamping: Stamping,
 }
 
 pub struct Context {
@@ -33,6 +37,7 @@ pub struct Context {
     general: General,
     pub policy: Policy,
     pub intake: Intake,
+    pub subject_tag: Option<SubjectTag>,
     /// What the file says of the daemon.
     pub serving: Serving,
 }
@@ -43,15 +48,16 @@ impl Context {
         let general = given.general.clone().or(file.general);
         let judging = given.judging.clone().or(file.judging);
         let usual = Policy::default();
-        log::set_level(general.log_level.map(|level| level.0).unwrap_or_default());
+        log::set_level(general.log_level.as_ref().map(|level| level.0).unwrap_or_default());
         let policy = Policy {
             threshold: judging.threshold.map(|threshold| threshold.0),
             cutoff: judging.cutoff.map_or(usual.cutoff, |points| points.0),
             blacklist_days: judging.blacklist_days.unwrap_or(usual.blacklist_days),
         };
-        let max_size = general.max_size.map_or(MAX_SIZE, |size| size.0);
+        let max_size = general.max_size.as_ref().map_or(MAX_SIZE, |size| size.0);
         let intake = Intake { max_size, threads: Threads(general.threads), attached: false };
-        Ok(Self { given, general, policy, intake, serving: file.serving })
+        let subject_tag = given.stamping.clone().or(file.stamping).subject_tag;
+        Ok(Self { given, general, subject_tag, policy, intake, serving: file.serving })
     }
 
     /// With the settings file read again.
@@ -73,9 +79,23 @@ impl Context {
             })?,
             user_models: general.user_models.clone(),
             policy: self.policy,
+            checks: self.checks()?,
+            subject_tag: self.subject_tag.clone(),
             max_size: self.intake.max_size,
             redis: general.redis.clone().filter(|url| !url.is_empty()).map(redis),
         })
+    }
+
+    pub fn checks(&self) -> Result<Checks> {
+        let General { authserv_id, resolver, dnsbl, uribl, .. } = &self.general;
+        let [client_zones, link_zones] =
+            [dnsbl, uribl].map(|zones| zones.iter().flatten().map(|zone| zone.0.clone()).collect::<Vec<_>>());
+        if resolver.is_none() && client_zones.len() + link_zones.len() > 0 {
+            return Err(Error::invalid("--dnsbl and --uribl need --resolver, the DNS server to ask"));
+        }
+        let dns =
+            resolver.as_ref().map(|server| auth::Settings { address: server.0, client_zones, link_zones });
+        Checks::new(authserv_id.as_ref().map(|host| host.0.clone()), dns)
     }
 
     pub fn engine(&self) -> Result<Engine> {

@@ -2,6 +2,7 @@
 
 use super::context::Context;
 use super::output::{Exit, count, say};
+use crate::engine::checks::Checks;
 use crate::engine::training::{Lesson, Training};
 use crate::error::{Error, Result};
 use crate::features::parameters::ModelOptions;
@@ -92,7 +93,7 @@ impl Demo<'_> {
         for (mbox, label) in LEARNED {
             let (mut training, lesson) = (Training::new(&self.model), Lesson::Learn(label));
             messages(mbox)
-                .filter_map(|raw| lesson.edit_for(&self.model, &raw))
+                .filter_map(|raw| lesson.edit_for(&self.model, &Checks::default(), &raw))
                 .try_for_each(|edit| training.push(edit))?;
             counts.push(training.finish()?.added);
         }
@@ -168,10 +169,10 @@ impl Demo<'_> {
 
     fn teach(&mut self, lesson: Lesson) -> Result<()> {
         let raw = self.last()?.clone();
-        say(match (&lesson, lesson.teach(&self.model, &raw)?) {
+        say(match (&lesson, lesson.teach(&self.model, &Checks::default(), &raw)?) {
             (_, false) => "That changes nothing:".into(),
             (Lesson::Learn(label) | Lesson::Presume(label), true) => format!("Learned it as {label}. Now:"),
-            (Lesson::Forget, true) => "Forgot it. Now:".into(),
+            (Lesson::Sent | Lesson::Forget, true) => "Forgot it. Now:".into(),
         })?;
         self.unsaved.push((lesson, raw));
         self.judge_last()
@@ -181,8 +182,9 @@ impl Demo<'_> {
         if self.unsaved.is_empty() {
             return Err(Error::invalid("You have taught nothing since the last save."));
         }
+        let checks = self.context.checks()?;
         let teach = |model: &Model| {
-            self.unsaved.iter().try_for_each(|(lesson, raw)| lesson.teach(model, raw).map(drop))
+            self.unsaved.iter().try_for_each(|(lesson, raw)| lesson.teach(model, &checks, raw).map(drop))
         };
         self.context.change(Some(&ModelOptions::default()), teach)?;
         let lessons = count(std::mem::take(&mut self.unsaved).len(), "lesson", "lessons");

@@ -3,6 +3,7 @@
 use super::context::Context;
 use super::faults;
 use super::output::Exit;
+use super::settings::{Judging, Stamping};
 use crate::engine::stamp::{self, LineEnd, Unstamped};
 use crate::error::{Error, Result};
 use crate::log;
@@ -15,6 +16,14 @@ use std::os::fd::AsFd;
 
 /// Enough of an oversized message to tell its line ends.
 const LEAST_READ: usize = 1 << 16;
+
+#[derive(clap::Args)]
+pub struct Filter {
+    #[command(flatten)]
+    pub judging: Judging,
+    #[command(flatten)]
+    pub stamping: Stamping,
+}
 
 pub fn run(context: Result<Context>) -> Exit {
     faults::become_filter();
@@ -43,13 +52,15 @@ fn copy(context: Result<Context>) -> io::Result<()> {
     }
     // Leaked, so that a signal handler can still write it.
     let plain: &Unstamped = Box::leak(Box::new(Unstamped::new(raw)));
+    let tag = context.as_ref().ok().and_then(|context| context.subject_tag.clone());
     let verdict = faults::guarding(&plain.bytes, || {
-        guarded(|| context?.judges()?.classify(&plain.bytes, &Envelope::default()))
+        guarded(|| context?.judges()?.classify(&plain.to_judge(), &Envelope::default()))
     });
     let verdict = verdict.unwrap_or_else(|skip| Err(Error::invalid(format!("it {skip}"))));
     let verdict = verdict
         .inspect_err(|error| log::warn(format_args!("passing the message on with no verdict: {error}")));
-    let (before, fields, after) = plain.around(&verdict.as_ref().map(stamp::fields).unwrap_or_default());
-    [before, fields.as_bytes(), after].iter().try_for_each(|part| out.write_all(part))?;
+    let (header, rest) =
+        verdict.map_or((Vec::new(), &plain.bytes[..]), |verdict| plain.stamped(&verdict, tag.as_ref()));
+    [&header, rest].iter().try_for_each(|part| out.write_all(part))?;
     out.flush()
 }

@@ -68,7 +68,7 @@ enum Command {
     /// Give a verdict for each message; exit 0 for no spam, 1 for some spam, 2 for an error
     Classify(classify::Classify),
     /// Copy a message from stdin to stdout with verdict headers; exit 75 if it cannot be copied whole
-    Filter(settings::Judging),
+    Filter(filter::Filter),
     /// Run the daemon for spamc, Exim, Postfix and Sendmail
     Serve(serve::Serve),
     /// Try it out on a built-in corpus, leaving your model alone
@@ -144,7 +144,7 @@ fn parse_common() -> Option<Cli> {
     let (name, define): (_, fn(clap::Command) -> clap::Command) =
         match std::env::args_os().nth(1)?.to_str()? {
             "classify" => ("classify", classify::Classify::augment_args),
-            "filter" => ("filter", settings::Judging::augment_args),
+            "filter" => ("filter", filter::Filter::augment_args),
             "train" => ("train", train::Train::augment_args),
             _ => return None,
         };
@@ -169,7 +169,7 @@ fn refuse(error: &clap::Error) -> Exit {
 
 fn run(cli: Cli) -> Result<Exit> {
     let judging = match &cli.command {
-        Command::Filter(judging)
+        Command::Filter(filter::Filter { judging, .. })
         | Command::Classify(classify::Classify { judging, .. })
         | Command::Serve(serve::Serve { judging, .. })
         | Command::Watch(watch::Watch { judging, .. })
@@ -177,7 +177,14 @@ fn run(cli: Cli) -> Result<Exit> {
         | Command::Sender(lists::Sender { judging, .. }) => judging.clone(),
         _ => settings::Judging::default(),
     };
-    let context = Context::new(Given { config: cli.shared.config, general: cli.shared.settings, judging });
+    let stamping = match &cli.command {
+        Command::Filter(filter::Filter { stamping, .. }) | Command::Serve(serve::Serve { stamping, .. }) => {
+            stamping.clone()
+        }
+        _ => settings::Stamping::default(),
+    };
+    let context =
+        Context::new(Given { config: cli.shared.config, general: cli.shared.settings, judging, stamping });
     match cli.command {
         Command::Watch(watch) => watch.run(&context?),
         Command::Train(train) => train.run(&context?),

@@ -2,7 +2,7 @@
 
 use super::context::Context;
 use super::output::Exit;
-use super::settings::{Judging, Serving};
+use super::settings::{Judging, Serving, Stamping};
 use crate::engine::Engine;
 use crate::error::{Error, ErrorKind, Result};
 use crate::filter::REQUIRED;
@@ -20,6 +20,8 @@ pub struct Serve {
     serving: Serving,
     #[command(flatten)]
     pub judging: Judging,
+    #[command(flatten)]
+    pub stamping: Stamping,
 }
 
 impl Serve {

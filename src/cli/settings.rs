@@ -3,9 +3,11 @@
 use crate::error::{Error, Result, cannot};
 use crate::log::Level;
 use crate::mail::charset;
+use crate::mail::tag::SubjectTag;
 use crate::serve::socket::Endpoint;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer};
+use std::net::SocketAddr;
 use std::num::{NonZeroU32, NonZeroU64, NonZeroUsize};
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
@@ -57,6 +59,18 @@ settings! {
         /// Make a snapshot and trim the Redis stream after so many entries [default: 2000]
         #[arg(long, global = true, env = "SPAMLSH_SNAPSHOT_EVERY", value_name = "N", hide_short_help = true)]
         snapshot_every: NonZeroU64,
+        /// Believe the topmost Authentication-Results of this host, which is your own mail server
+        #[arg(long, global = true, env = "SPAMLSH_AUTHSERV_ID", value_name = "HOST")]
+        authserv_id: Host,
+        /// Check SPF, DKIM and DMARC through the DNS server at this address
+        #[arg(long, global = true, env = "SPAMLSH_RESOLVER", value_name = "HOST:PORT")]
+        resolver: DnsServer,
+        /// Add points for a client that this DNS list names; may be repeated
+        #[arg(long, global = true, env = "SPAMLSH_DNSBL", value_name = "ZONE", value_delimiter = ',', hide_short_help = true)]
+        dnsbl: Vec<Host>,
+        /// Add points for a link that this DNS list names; may be repeated
+        #[arg(long, global = true, env = "SPAMLSH_URIBL", value_name = "ZONE", value_delimiter = ',', hide_short_help = true)]
+        uribl: Vec<Host>,
         /// How much goes to stderr: error, warn, info or debug [default: info]
         #[arg(long, global = true, env = "SPAMLSH_LOG_LEVEL", value_name = "LEVEL")]
         log_level: LogLevel,
@@ -74,6 +88,14 @@ settings! {
         /// Days after its last learned spam that a sender stays blacklisted; 0 is for ever [default: 180]
         #[arg(long, env = "SPAMLSH_BLACKLIST_DAYS", value_name = "DAYS")]
         blacklist_days: u32,
+    }
+}
+
+settings! {
+    struct Stamping {
+        /// Put this before the Subject of spam, such as [SPAM]. It breaks the message's DKIM signature
+        #[arg(long, env = "SPAMLSH_SUBJECT_TAG", value_name = "TEXT")]
+        subject_tag: SubjectTag,
     }
 }
 
@@ -118,12 +140,14 @@ fn however_quoted<'de, D: Deserializer<'de>, T: DeserializeOwned>(
     deserializer: D,
 ) -> Result<Option<T>, D::Error> {
     let value = toml::Value::deserialize(deserializer)?;
-    let readings: [Option<toml::Value>; 2] = match &value {
-        toml::Value::String(text) => {
-            [text.trim().parse::<i64>().ok().map(Into::into), truth(text).map(Into::into)]
-        }
-        toml::Value::Integer(number) => [Some(number.to_string().into()), None],
-        _ => [None, None],
+    let readings: [Option<toml::Value>; 3] = match &value {
+        toml::Value::String(text) => [
+            text.trim().parse::<i64>().ok().map(Into::into),
+            truth(text).map(Into::into),
+            Some(text.split(',').collect::<Vec<_>>().into()),
+        ],
+        toml::Value::Integer(number) => [Some(number.to_string().into()), None, None],
+        _ => [None, None, None],
     };
     let reread =
         |error| readings.into_iter().flatten().find_map(|other| T::deserialize(other).ok()).ok_or(error);
@@ -141,7 +165,7 @@ fn truth(text: &str) -> Option<bool> {
 /// Defines a value that is checked the same way in a flag and in the file.
 macro_rules! value {
     ($name:ident($inner:ty), $expected:literal, $parse:expr) => {
-        #[derive(Clone, Copy, Debug)]
+        #[derive(Clone, Debug)]
         pub struct $name(pub $inner);
 
         impl FromStr for $name {
@@ -175,6 +199,16 @@ value!(Points(f64), "a number above 0 and at most 500", |text| text
     .parse()
     .ok()
     .filter(|&p| p > 0.0 && p <= 500.0));
+value!(Host(String), "a host name such as mx.home.example", |text| {
+    let name = text.trim_end_matches('.');
+    let is_name = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(&byte));
+    (is_name && (1..=200).contains(&name.len())).then(|| name.to_ascii_lowercase())
+});
+// Looking up a name would ask a server that the user did not name.
+value!(DnsServer(SocketAddr), "an IP address and a port, such as 127.0.0.1:53", |text| {
+    let text = text.replacen("localhost", "127.0.0.1", 1);
+    text.parse().ok().or_else(|| Some(SocketAddr::new(text.parse().ok()?, 53)))
+});
 value!(Mode(u32), "an octal mode such as 660", |text| u32::from_str_radix(text, 8)
     .ok()
     .filter(|&mode| mode <= 0o777));
@@ -206,6 +240,7 @@ pub struct File {
     pub general: General,
     pub judging: Judging,
     pub serving: Serving,
+    pub stamping: Stamping,
 }
 
 /// A folder of the XDG base directory specification.
@@ -263,7 +298,7 @@ impl File {
                 .count();
             Error::invalid(format!("line {}: {}", line + 1, crate::share::link::redact(error.message())))
         };
-        let known = [General::FIELDS, Judging::FIELDS, Serving::FIELDS].concat();
+        let known = [General::FIELDS, Judging::FIELDS, Serving::FIELDS, Stamping::FIELDS].concat();
         let known: Vec<_> = known.iter().map(|field| field.replace('_', "-")).collect();
         if let Some(key) = text.parse::<toml::Table>().map_err(fault)?.keys().find(|key| !known.contains(key))
         {
@@ -276,6 +311,7 @@ impl File {
         Ok(Self {
             general: toml::from_str(text).map_err(fault)?,
             judging: toml::from_str(text).map_err(fault)?,
+            stamping: toml::from_str(text).map_err(fault)?,
             serving: toml::from_str(text).map_err(fault)?,
         })
     }

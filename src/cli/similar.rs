@@ -85,7 +85,8 @@ impl Similar {
         let (mut skips, mut parameters) = (Skips::default(), self.method.options(None)?.parameters());
         parameters.hashes =
             self.hashes.unwrap_or(if self.sets.is_some() { HASHES_FOR_SETS } else { parameters.hashes });
-        let (threshold, hashes) = (self.threshold.map_or(USUAL_THRESHOLD, |j| j.0), parameters.hashes);
+        let (threshold, hashes) =
+            (self.threshold.as_ref().map_or(USUAL_THRESHOLD, |j| j.0), parameters.hashes);
         let mut all = Collection::default();
         if let Some(path) = &self.sets {
             let hasher = MinHasher::new(hashes as usize);
@@ -96,7 +97,7 @@ impl Similar {
         } else {
             self.read_mail(context, &Sampler::new(parameters), &mut all, &mut skips)?;
         }
-        let banding = self.bands_for.map_or_else(
+        let banding = self.bands_for.as_ref().map_or_else(
             || Banding::reaching(threshold, RECALL, hashes),
             |j| Banding::centred_on(j.0, hashes),
         );

@@ -1,5 +1,6 @@
 //! Catches a `train` or `forget` that would teach the opposite of what was meant, before anything changes.
 
+use crate::engine::training::Lesson;
 use crate::error::{Error, Result};
 use crate::label::Label;
 use crate::mailbox::roles::Role;
@@ -15,11 +16,14 @@ pub struct LabelPlace {
 
 impl LabelPlace {
     /// The paths before `--ham` look as if they were learned as spam, the default.
-    pub fn check(&self, label: &Label) -> Result<()> {
-        if !self.is_between_paths || label.is_spam() {
+    pub fn check(&self, lesson: &Lesson) -> Result<()> {
+        if !self.is_between_paths || lesson.label().is_some_and(Label::is_spam) {
             return Ok(());
         }
-        let flag = if *label == Label::Ham { "--ham".into() } else { format!("--label {label}") };
+        let flag = match lesson.label() {
+            Some(Label::Category { name }) => format!("--label {name}"),
+            label => format!("--{}", label.map_or("sent", Label::as_str)),
+        };
         Err(Error::invalid(format!(
             "{flag} stands between paths, but one run learns all its paths alike; nothing was learned. \
              Run `spamlsh train --spam PATH...` and `spamlsh train {flag} PATH...` one after the other"
@@ -30,7 +34,7 @@ impl LabelPlace {
 impl clap::FromArgMatches for LabelPlace {
     fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
         let is_typed = |id: &&str| matches.value_source(id) == Some(ValueSource::CommandLine);
-        let label = ["ham", "label"].into_iter().find(is_typed).and_then(|id| matches.index_of(id));
+        let label = ["ham", "label", "sent"].into_iter().find(is_typed).and_then(|id| matches.index_of(id));
         let paths = || matches.indices_of("paths").into_iter().flatten();
         let is_between = |label| paths().any(|path| path < label) && paths().any(|path| path > label);
         Ok(Self { is_between_paths: label.is_some_and(is_between) })
@@ -83,6 +87,7 @@ fn meant_by(word: &str) -> Option<&'static str> {
     let word = word.trim_start_matches(['-', '‐', '‑', '–', '—', '−']).to_lowercase();
     let name = word.split(['=', ':']).next()?;
     match name.replace(['-', '_'], "").as_str() {
+        "sent" => Some("train --sent"),
         "ham" | "good" | "notspam" | "nonspam" | "nospam" | "notjunk" | "innocent" => Some("train --ham"),
         "spam" | "junk" => Some("train --spam"),
         "label" | "category" => Some("train --label NAME"),

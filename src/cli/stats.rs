@@ -33,6 +33,8 @@ struct Report {
     /// About what `compact` would give back.
     free_bytes: u64,
     messages: BTreeMap<String, u64>,
+    /// Learned with `train --sent`.
+    sent: u64,
     list_entries: usize,
     similarity: Similarity,
     learner: Learner,
@@ -118,6 +120,7 @@ impl Report {
             ])?,
             free_bytes: bytes.saturating_sub(size(&Table::ALL)?),
             messages: classes.map(|(_, class)| (class.label().to_string(), class.messages)).collect(),
+            sent: tables.count(Table::Sent)?,
             list_entries: Listed::all(tables)?.iter().filter(|listed| listed.listing.is_some()).count(),
             similarity: Similarity {
                 threshold: parameters.threshold,
@@ -161,6 +164,7 @@ impl fmt::Display for Report {
             "messages",
             self.messages.iter().map(|(label, n)| format!("{n} {label}")).collect::<Vec<_>>().join(", "),
         ));
+        rows.extend((self.sent > 0).then(|| ("sent", output::count(self.sent, "message", "messages"))));
         rows.push(("lists", output::count(self.list_entries, "entry", "entries")));
         rows.push((
             "learner",

@@ -5,11 +5,11 @@ use super::forwards::Forwards;
 use super::output::{self, Exit, Progress, Skips};
 use super::settings::Threshold;
 use super::slips::{self, LabelPlace};
+use crate::engine::checks::Checks;
 use crate::engine::training::{Lesson, Tally, Training};
 use crate::error::{Error, Result, cannot};
 use crate::features::parameters::ModelOptions;
 use crate::features::preset::Preset;
-use crate::features::reading::Reading;
 use crate::label::Label;
 use crate::log;
 use crate::mail::charset;
@@ -35,6 +35,9 @@ pub struct Train {
     /// Learn them as a category of wanted mail, such as social or promotions
     #[arg(long, group = "as", value_name = "NAME", value_parser = slips::typed_label)]
     label: Option<Label>,
+    /// They are your own: learn whom you write to, and the ids that real replies will cite
+    #[arg(long, group = "as")]
+    sent: bool,
     #[command(flatten)]
     input: Input,
     #[command(flatten)]
@@ -93,10 +96,17 @@ fn read_stop_words(path: &Path) -> Result<StopWords> {
 }
 
 impl Input {
-    fn teach(&self, context: &Context, model: &Model, lesson: &Lesson) -> Result<(Tally, Skips)> {
+    fn teach(
+        &self,
+        context: &Context,
+        checks: &Checks,
+        model: &Model,
+        lesson: &Lesson,
+    ) -> Result<(Tally, Skips)> {
         output::hint_at_stdin(&self.paths);
         let scope = match lesson {
             Lesson::Learn(label) | Lesson::Presume(label) => Scope::for_mail(label.is_spam()),
+            Lesson::Sent => Scope::for_mail(false),
             Lesson::Forget => Scope::All,
         };
         let mut training = Training::new(model);
@@ -108,7 +118,7 @@ impl Input {
             scope,
             &self.paths,
             |raw| {
-                Reading::with(raw, |reading| {
+                lesson.read(checks, raw, |reading| {
                     Some((lesson.edit_of(model, reading)?, Forwards::sender_of(reading, lesson)))
                 })
             },
@@ -133,7 +143,8 @@ impl Input {
 impl Train {
     pub fn run(self, context: &Context) -> Result<Exit> {
         let label = self.label.unwrap_or(if self.ham { Label::Ham } else { Label::Spam });
-        self.place.check(&label)?;
+        let lesson = if self.sent { Lesson::Sent } else { Lesson::Learn(label) };
+        self.place.check(&lesson)?;
         slips::check_dashes(&self.input.paths)?;
         let options = self.method.options(self.threshold.map(|threshold| threshold.0))?;
         let paths = &self.input.paths;
@@ -143,11 +154,11 @@ impl Train {
         {
             path.metadata().map_err(cannot("read", path))?;
         }
-        let lesson = Lesson::Learn(label.clone());
         let engine = context.engine()?;
         let user = context.user()?;
-        let taught = engine
-            .change(user.as_ref(), Some(&options), |model| self.input.teach(context, model, &lesson))?;
+        let taught = engine.change(user.as_ref(), Some(&options), |model| {
+            self.input.teach(context, &engine.settings().checks, model, &lesson)
+        })?;
         taught.delay.iter().for_each(log::warn);
         let (tally, skips) = taught.value;
         let moved = if tally.moved > 0 {
@@ -156,8 +167,11 @@ impl Train {
             String::new()
         };
         let (learned, known) = (tally.added + tally.moved, tally.unchanged);
-        output::say(format_args!("learned {learned} as {label}{moved}, already known {known}, {skips}"))?;
-        advice_after(&label, &*engine.open(user.as_ref())?)?.iter().for_each(log::warn);
+        let name = lesson.label().map_or("sent", Label::as_str);
+        output::say(format_args!("learned {learned} as {name}{moved}, already known {known}, {skips}"))?;
+        if let Some(label) = lesson.label() {
+            advice_after(label, &*engine.open(user.as_ref())?)?.iter().for_each(log::warn);
+        }
         Ok(skips.exit())
     }
 }
@@ -173,8 +187,8 @@ fn advice_after(label: &Label, model: &Model) -> Result<Vec<String>> {
 impl Forget {
     pub fn run(self, context: &Context) -> Result<Exit> {
         slips::check_dashes(&self.input.paths)?;
-        let (tally, skips) =
-            context.change(None, |model| self.input.teach(context, model, &Lesson::Forget))?;
+        let (tally, skips) = context
+            .change(None, |model| self.input.teach(context, &Checks::default(), model, &Lesson::Forget))?;
         output::say(format_args!("forgot {}, never learned {}, {skips}", tally.removed, tally.unchanged))?;
         Ok(skips.exit())
     }

@@ -1,6 +1,7 @@
 //! The models that judge one user's mail: the user's own on top of the site's.
 
 use super::Engine;
+use super::checks::Checks;
 use crate::error::Result;
 use crate::features::parameters::Parameters;
 use crate::features::reading::Reading;
@@ -25,6 +26,7 @@ pub struct Judges {
     /// A user who is named by an address is a recipient.
     reader: Option<Address>,
     policy: Policy,
+    checks: Checks,
 }
 
 impl Engine {
@@ -37,7 +39,7 @@ impl Engine {
             None => (site.current()?, None),
         };
         let reader = user.and_then(|user| Address::parse(&user.to_string()));
-        Ok(Judges { top, below, reader, policy: self.settings.policy })
+        Ok(Judges { top, below, reader, policy: self.settings.policy, checks: self.settings.checks.clone() })
     }
 }
 
@@ -78,7 +80,7 @@ impl Judges {
         if let Some(reader) = &self.reader {
             envelope.to_mut().recipients.push(reader.clone());
         }
-        Reading::with(raw, |reading| {
+        self.checks.read_to_judge(raw, &envelope, |reading| {
             self.ask(|layers| finish(layers, reading, self.policy.judge(layers, reading, &envelope)?))
         })
     }

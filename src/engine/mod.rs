@@ -1,9 +1,10 @@
 //! The one step under every front end: classify a message for a user, or teach a lesson for a user.
 //!
-//! Start at `Engine::classify` and `Engine::teach`. `models` finds the site's model and a user's, `judges` asks
-//! them together, `sharing` keeps them in step with Redis, and `stamp` puts a verdict into a header. A front
+//! Start at `Engine::classify` and `Engine::teach`. `models` finds the site's model and a user's, `checks` finds
+//! out who sent a message, `judges` asks the models together, `sharing` keeps them in step with Redis, and `stamp` puts a verdict into a header. A front
 //! end never picks a model or talks to Redis.
 
+pub mod checks;
 pub mod judges;
 pub mod library;
 mod models;
@@ -17,9 +18,11 @@ use crate::filter::Policy;
 use crate::filter::verdict::Verdict;
 use crate::mail::envelope::Envelope;
 use crate::mail::limits::MAX_SIZE;
+use crate::mail::tag::SubjectTag;
 use crate::mailbox::source::guarded;
 use crate::model::users::User;
 use crate::share::follower::Handle;
+use checks::Checks;
 use models::Models;
 use sharing::{Changed, Redis};
 use std::path::PathBuf;
@@ -34,12 +37,22 @@ pub struct Settings {
     pub policy: Policy,
     pub max_size: usize,
     pub redis: Option<Redis>,
+    pub checks: Checks,
+    pub subject_tag: Option<SubjectTag>,
 }
 
 impl Settings {
     /// The defaults, over one model.
     pub fn for_model(site_model: PathBuf) -> Self {
-        Self { site_model, user_models: None, policy: Policy::default(), max_size: MAX_SIZE, redis: None }
+        Self {
+            site_model,
+            user_models: None,
+            policy: Policy::default(),
+            max_size: MAX_SIZE,
+            redis: None,
+            checks: Checks::default(),
+            subject_tag: None,
+        }
     }
 }
 
@@ -74,7 +87,9 @@ impl Engine {
             {
                 return Ok(Changed { value: false, delay: None });
             }
-            self.change(user, Some(&ModelOptions::default()), |model| lesson.teach(model, raw))
+            self.change(user, Some(&ModelOptions::default()), |model| {
+                lesson.teach(model, &self.settings.checks, raw)
+            })
         })
     }
 

@@ -175,6 +175,7 @@ impl Engine {
     /// An engine with other settings. What is shared, and through which Redis, stays until a restart.
     pub fn reconfigured(&self, mut settings: Settings) -> Self {
         let old = &self.settings;
+        settings.checks.inherit(&old.checks);
         let has_moved = settings.site_model != old.site_model || settings.user_models != old.user_models;
         if settings.redis != old.redis || (has_moved && self.follower.is_some()) {
             log::warn(

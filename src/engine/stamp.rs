@@ -4,6 +4,8 @@ use crate::filter::REQUIRED;
 use crate::filter::verdict::Verdict;
 use crate::label::Label;
 use crate::mail::message::Tidy;
+use crate::mail::tag::{self, SubjectTag};
+use std::borrow::Cow;
 use std::io::{self, BufRead, Read, Write};
 
 pub const NAMES: [&str; 3] = ["X-Spam-Flag", "X-Spam-Status", "X-Spam-Level"];
@@ -17,7 +19,34 @@ pub struct Field {
     pub value: String,
 }
 
-pub fn fields(verdict: &Verdict) -> Vec<Field> {
+/// What becomes of the Subject.
+#[derive(Clone, Copy, Default)]
+pub struct Tagging<'a> {
+    /// To put before it.
+    pub new: Option<&'a SubjectTag>,
+    /// The length of the tag that it then has.
+    length: Option<usize>,
+}
+
+impl<'a> Tagging<'a> {
+    /// `subject` is the raw value. A tag stays when a message comes through again, whatever its verdict is then.
+    pub fn of(
+        verdict: &Verdict,
+        tag: Option<&'a SubjectTag>,
+        subject: &[u8],
+        recorded: Option<usize>,
+    ) -> Self {
+        match tag {
+            Some(tag) if verdict.is_spam() && !tag.opens(subject) => {
+                let length = tag.as_str().len();
+                Self { new: Some(tag), length: Some(recorded.map_or(length, |earlier| length + 1 + earlier)) }
+            }
+            _ => Self { new: None, length: recorded },
+        }
+    }
+}
+
+pub fn fields(verdict: &Verdict, tagging: Tagging) -> Vec<Field> {
     let [flag, status, level] = NAMES;
     let tests =
         Some(verdict.symbols().join(",")).filter(|tests| !tests.is_empty()).unwrap_or_else(|| "none".into());
@@ -26,6 +55,12 @@ pub fn fields(verdict: &Verdict) -> Vec<Field> {
         format!("{answer}, score={:.1} required={REQUIRED:.1} tests={tests}", verdict.rounded());
     if let Label::Category { name } = verdict.label() {
         summary += &format!(" label={name}");
+    }
+    if verdict.is_unsure() {
+        summary += " unsure=yes";
+    }
+    if let Some(length) = tagging.length {
+        summary += &format!(" {}{length}", tag::STATUS_KEY);
     }
     let stars = "*".repeat(verdict.score().clamp(0.0, MOST_STARS) as usize);
     let flag = verdict.is_spam().then(|| Field { name: flag, value: "YES".into() });
@@ -128,20 +163,72 @@ pub fn strip(mut input: impl BufRead, end: LineEnd, out: &mut impl Write) -> io:
     Ok(())
 }
 
+/// The length of the tag that a message says its Subject has.
+pub fn recorded_tag(raw: &[u8]) -> Option<usize> {
+    tag::recorded(&Tidy::new(raw).split().header)
+}
+
 /// A message with no verdict fields.
 pub struct Unstamped {
     pub bytes: Vec<u8>,
     pub end: LineEnd,
+    /// The header as it came, if it recorded a tag.
+    tagged_header: Option<Vec<u8>>,
 }
 
 impl Unstamped {
     pub fn new(mut bytes: Vec<u8>) -> Self {
         let end = LineEnd::of(&bytes);
         let (length, mut header) = (end.header_length(&bytes), Vec::new());
+        let mut tagged_header = None;
         if strip(&bytes[..length], end, &mut header).is_ok() && header.len() < length {
-            bytes.splice(..length, header);
+            tagged_header = Some(bytes.splice(..length, header).collect::<Vec<_>>())
+                .filter(|old| recorded_tag(old).is_some());
         }
-        Self { bytes, end }
+        Self { bytes, end, tagged_header }
+    }
+
+    /// The bytes to judge. They keep the record of a tag, so that this is still the message that was learned.
+    pub fn to_judge(&self) -> Cow<'_, [u8]> {
+        match &self.tagged_header {
+            Some(header) => [header, &self.bytes[self.end.header_length(&self.bytes)..]].concat().into(),
+            None => self.bytes[..].into(),
+        }
+    }
+
+    /// The message with a verdict: its new header, and the rest.
+    pub fn stamped(&self, verdict: &Verdict, tag: Option<&SubjectTag>) -> (Vec<u8>, &[u8]) {
+        let (header, body) = self.bytes.split_at(self.end.header_length(&self.bytes));
+        let subject = tag.and_then(|_| self.subject_start(header));
+        let recorded = self.tagged_header.as_deref().and_then(recorded_tag);
+        let tagging = Tagging::of(verdict, tag, subject.map_or(&[], |at| &header[at..]), recorded);
+        let mut fields = fields(verdict, tagging);
+        fields.extend(
+            tagging
+                .new
+                .filter(|_| subject.is_none())
+                .map(|tag| Field { name: "Subject", value: tag.as_str().into() }),
+        );
+        let (before, fields, _) = self.around(&fields);
+        let (top, rest) = header.split_at(before.len().min(header.len()));
+        let mut stamped = [top, fields.as_bytes(), rest].concat();
+        if let Some((tag, at)) = tagging.new.zip(subject).filter(|_| !fields.is_empty()) {
+            let gap = if header.get(at).is_none_or(u8::is_ascii_whitespace) { "" } else { " " };
+            let at = at + fields.len();
+            stamped.splice(at..at, format!(" {}{gap}", tag.as_str()).into_bytes());
+        }
+        (stamped, body)
+    }
+
+    /// Where the value of the first Subject starts, right after its colon.
+    fn subject_start(&self, header: &[u8]) -> Option<usize> {
+        let mut at = 0;
+        header.split_inclusive(|&byte| byte == self.end.last_byte()).find_map(|line| {
+            at += line.len();
+            let colon = memchr::memchr(b':', line)
+                .filter(|&colon| line[..colon].trim_ascii_end().eq_ignore_ascii_case(b"subject"))?;
+            Some(at - line.len() + colon + 1)
+        })
     }
 
     /// What stands before the verdict fields, those fields, and the rest.

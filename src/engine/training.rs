@@ -1,6 +1,8 @@
 //! Feeds lessons to a model, one at a time or in batches that bound memory.
 
+use super::checks::Checks;
 use crate::error::{Error, Result};
+use crate::features::correspondence::Sent;
 use crate::features::reading::Reading;
 use crate::label::Label;
 use crate::model::Model;
@@ -16,13 +18,27 @@ pub enum Lesson {
     Learn(Label),
     /// The user has only let this label stand. It replaces no other, and the learner may doubt it.
     Presume(Label),
+    /// The user wrote it.
+    Sent,
     Forget,
 }
 
 impl Lesson {
     /// `None` if the message has neither a header nor text.
-    pub fn edit_for(&self, model: &Model, raw: &[u8]) -> Option<Edit> {
-        Reading::with(raw, |reading| self.edit_of(model, reading))
+    pub fn edit_for(&self, model: &Model, checks: &Checks, raw: &[u8]) -> Option<Edit> {
+        self.read(checks, raw, |reading| self.edit_of(model, reading))
+    }
+
+    /// Checks the sender only if the lesson depends on it.
+    pub fn read<T>(&self, checks: &Checks, raw: &[u8], work: impl FnOnce(&Reading) -> T) -> T {
+        if self.label().is_some() { checks.read_to_learn(raw, work) } else { Reading::with(raw, work) }
+    }
+
+    pub fn label(&self) -> Option<&Label> {
+        match self {
+            Self::Learn(label) | Self::Presume(label) => Some(label),
+            Self::Sent | Self::Forget => None,
+        }
     }
 
     pub fn edit_of(&self, model: &Model, reading: &Reading) -> Option<Edit> {
@@ -30,13 +46,14 @@ impl Lesson {
             _ if reading.is_empty() => None,
             Self::Learn(label) => Some(model.learning(reading, label, Basis::Taught)),
             Self::Presume(label) => Some(model.learning(reading, label, Basis::Presumed)),
+            Self::Sent => Some(Edit::Sent(Sent::of(reading))),
             Self::Forget => Some(model.forgetting(reading)),
         }
     }
 
     /// Teaches one message, durably and with effect at once. Returns whether anything changed.
-    pub fn teach(&self, model: &Model, raw: &[u8]) -> Result<bool> {
-        let edit = self.edit_for(model, raw).ok_or_else(|| Error::invalid("the message is empty"))?;
+    pub fn teach(&self, model: &Model, checks: &Checks, raw: &[u8]) -> Result<bool> {
+        let edit = self.edit_for(model, checks, raw).ok_or_else(|| Error::invalid("the message is empty"))?;
         let outcomes = model.apply(&[edit.into(), Edit::Settle.into()])?;
         Ok(!matches!(outcomes.first(), Some(Outcome::Unchanged | Outcome::Refreshed)))
     }

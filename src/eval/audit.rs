@@ -100,6 +100,7 @@ fn suspect(filed: &Filed, doubt: &Doubt, is_in_both: bool) -> Suspect {
         View::Header => "header",
         View::Markup => "markup",
         View::Route => "route",
+        View::Authentication => "authentication",
     };
     let mut reason = match &doubt.views.iter().map(name).collect::<Vec<_>>()[..] {
         [] => format!("it is like the {other}"),

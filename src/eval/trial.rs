@@ -1,6 +1,7 @@
 //! The three ways to measure: a given split, cross-validation and a replay.
 
 use super::metrics::Judged;
+use crate::engine::checks::Checks;
 use crate::engine::training::{Lesson, Training};
 use crate::error::{Error, Result};
 use crate::features::identity::MessageId;
@@ -8,6 +9,7 @@ use crate::features::parameters::Parameters;
 use crate::features::reading::Reading;
 use crate::filter::Policy;
 use crate::label::Label;
+use crate::mail::envelope::Envelope;
 use crate::mailbox::intake::{Intake, Scope};
 use crate::mailbox::source::{Skip, Source, guarded};
 use crate::model::Model;
@@ -41,6 +43,7 @@ pub struct Bench {
     intake: Intake,
     parameters: Parameters,
     policy: Policy,
+    checks: Checks,
     spool: std::fs::File,
     length: u64,
 }
@@ -50,11 +53,12 @@ fn spool_failure(error: std::io::Error) -> Error {
 }
 
 impl Bench {
-    pub fn new(intake: Intake, parameters: Parameters, policy: Policy) -> Result<Self> {
+    pub fn new(intake: Intake, parameters: Parameters, policy: Policy, checks: Checks) -> Result<Self> {
         Ok(Self {
             intake,
             parameters,
             policy,
+            checks,
             spool: tempfile::tempfile().map_err(spool_failure)?,
             length: 0,
         })
@@ -95,14 +99,16 @@ impl Bench {
             let subject = printable(&reading.message.subject, 100);
             Ok(Judged { source: item.source.printable(), subject, is_spam: item.label.is_spam(), verdict })
         };
-        self.with_bytes(item, |raw| Reading::with(raw, judge))
+        self.with_bytes(item, |raw| self.checks.read_to_judge(raw, &Envelope::default(), judge))
     }
 
     pub fn split(&self, train: &[&Item], test: &[&Item]) -> Result<Vec<Judged>> {
         let (model, threads) = (Model::scratch(&self.parameters)?, self.intake.threads);
         let mut training = Training::new(&model);
         let edit = |item: &&Item| {
-            self.with_bytes(item, |raw| Ok(Lesson::Learn(item.label.clone()).edit_for(&model, raw)))
+            self.with_bytes(item, |raw| {
+                Ok(Lesson::Learn(item.label.clone()).edit_for(&model, &self.checks, raw))
+            })
         };
         map_in_order(threads, train.iter(), edit, |edit| edit?.map_or(Ok(()), |edit| training.push(edit)))?;
         training.finish()?;
@@ -144,8 +150,9 @@ impl Bench {
         let model = Model::scratch(&self.parameters)?;
         let step = |item: &Item| {
             let (judged, mut training) = (self.judge(&model, item)?, Training::new(&model));
-            let edit =
-                self.with_bytes(item, |raw| Ok(Lesson::Learn(item.label.clone()).edit_for(&model, raw)))?;
+            let edit = self.with_bytes(item, |raw| {
+                Ok(Lesson::Learn(item.label.clone()).edit_for(&model, &self.checks, raw))
+            })?;
             edit.map_or(Ok(()), |edit| training.push(edit))?;
             training.finish().map(|_| judged)
         };

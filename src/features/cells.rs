@@ -22,10 +22,15 @@ pub enum View {
     Markup,
     /// The Received fields.
     Route,
+    /// The results of SPF, DKIM and DMARC, where they are known.
+    Authentication,
 }
 
+pub const VIEWS: usize = 5;
+
 impl View {
-    pub const ALL: [Self; 4] = [Self::Text, Self::Header, Self::Markup, Self::Route];
+    pub const ALL: [Self; VIEWS] =
+        [Self::Text, Self::Header, Self::Markup, Self::Route, Self::Authentication];
 
     #[inline]
     pub const fn cells(self) -> Range<usize> {
@@ -34,7 +39,8 @@ impl View {
             Self::Text => 0..12 * SIXTEENTH,
             Self::Header => 12 * SIXTEENTH..14 * SIXTEENTH,
             Self::Markup => 14 * SIXTEENTH..15 * SIXTEENTH,
-            Self::Route => 15 * SIXTEENTH..CELLS,
+            Self::Route => 15 * SIXTEENTH..CELLS - 1024,
+            Self::Authentication => CELLS - 1024..CELLS,
         }
     }
 
@@ -44,6 +50,7 @@ impl View {
             Self::Header => &[Group::HeaderWords, Group::HeaderGrams, Group::Consistency],
             Self::Markup => &[Group::Markup],
             Self::Route => &[Group::Route],
+            Self::Authentication => &[Group::Authentication],
         }
     }
 }
@@ -62,6 +69,7 @@ pub enum Group {
     Consistency,
     Markup,
     Route,
+    Authentication,
 }
 
 impl Group {
@@ -72,6 +80,7 @@ impl Group {
             Self::HeaderWords | Self::HeaderGrams | Self::Consistency => View::Header,
             Self::Markup => View::Markup,
             Self::Route => View::Route,
+            Self::Authentication => View::Authentication,
         }
     }
 

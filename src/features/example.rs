@@ -21,8 +21,9 @@ const HEADER_WORDS: usize = HABITS + 1;
 const HEADER_GRAMS: usize = HEADER_WORDS + 1;
 const CONSISTENCY: usize = HEADER_GRAMS + 1;
 pub(super) const MARKUP: usize = CONSISTENCY + 1;
+pub(super) const AUTHENTICATION: usize = MARKUP + 1;
 /// One for each hop follows, oldest first.
-pub(super) const HOPS: usize = MARKUP + 1;
+pub(super) const HOPS: usize = AUTHENTICATION + 1;
 
 /// A hash of the site of a host that received a message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Encode, Decode)]
@@ -71,6 +72,7 @@ impl Example {
         }
         builder.skip_to(MARKUP);
         text::add_markup(reading, &mut builder);
+        header::add_authentication(reading, &mut builder);
         let relays = route::add(&fields.received, &mut builder);
         let addressees = fields.addressees(reading.message.sender.as_ref());
         Self { cells: builder.collector.cells, ends: builder.ends, relays, addressees }
@@ -94,7 +96,8 @@ impl Example {
             Group::HeaderWords => (HABITS, HEADER_GRAMS),
             Group::HeaderGrams => (HEADER_GRAMS, CONSISTENCY),
             Group::Consistency => (CONSISTENCY, MARKUP),
-            Group::Markup => (MARKUP, HOPS),
+            Group::Markup => (MARKUP, AUTHENTICATION),
+            Group::Authentication => (AUTHENTICATION, HOPS),
             Group::Route => (HOPS, HOPS + hops),
         };
         self.segments(first, end)
@@ -125,6 +128,7 @@ impl Example {
             View::Text => true,
             View::Header => self.is_received(),
             View::Markup => !self.group(Group::Markup, 0).is_empty(),
+            View::Authentication => !self.group(Group::Authentication, 0).is_empty(),
             View::Route => hops > 0,
         }
     }

@@ -8,6 +8,7 @@ use super::cells::Group;
 use super::example::{Addressee, Builder};
 use super::reading::Reading;
 use super::route::{Hop, MOST_HOPS};
+use crate::mail::authentication::Outcome;
 use crate::mail::header::{Address, Field, Header, decode_text, lines};
 use crate::sketch::hash::Key;
 use crate::text::words;
@@ -181,6 +182,19 @@ pub(super) fn add(reading: &Reading, fields: &Fields, builder: &mut Builder) {
     builder.collector.grams_without_digits(Group::HeaderGrams, &text);
     builder.end_segment();
     builder.collector.keys(Group::Consistency, consistency(reading, fields).into_iter());
+    builder.end_segment();
+}
+
+pub(super) fn add_authentication(reading: &Reading, builder: &mut Builder) {
+    // A look-up that failed says nothing of the message.
+    let results = reading.authentication.map(|results| [results.spf, results.dkim, results.dmarc]);
+    if let Some(results) = results.filter(|results| !results.contains(&Outcome::TempError)) {
+        let [spf, dkim, dmarc] =
+            [0, 1, 2].map(|method| Key(Key(method as u64).derive(results[method] as u32)));
+        builder
+            .collector
+            .keys(Group::Authentication, [spf, dkim, dmarc, spf.then(dkim).then(dmarc)].into_iter());
+    }
     builder.end_segment();
 }
 

@@ -7,6 +7,7 @@
 mod addresses;
 pub mod cells;
 pub mod clues;
+pub mod correspondence;
 pub mod example;
 mod header;
 pub mod hosts;

@@ -5,7 +5,7 @@
 
 use super::cells::{Cell, Group, View};
 use super::example::{
-    Addressee, Example, GRAMS, HABITS, HOPS, MARKUP, Relay, STORED_OPENING, SUBJECT, WORDS,
+    AUTHENTICATION, Addressee, Example, GRAMS, HABITS, HOPS, MARKUP, Relay, STORED_OPENING, SUBJECT, WORDS,
 };
 use super::reading::Reading;
 use super::route::MOST_HOPS;
@@ -61,6 +61,7 @@ fn view_of(segment: usize) -> View {
         ..HABITS => View::Text,
         HABITS..MARKUP => View::Header,
         MARKUP => View::Markup,
+        AUTHENTICATION => View::Authentication,
         _ => View::Route,
     }
 }
@@ -118,7 +119,10 @@ mod tests {
             "Received: from a.example by mx.b.example; 1 Jan 2026\nReceived: by localhost\nFrom: x@a.example\n\
              To: y@b.example\nSubject: Hi there\nContent-Type: text/html\n\n{body}"
         );
-        let example = Reading::with(raw.as_bytes(), Example::of);
+        let example = Reading::with_mut(raw.as_bytes(), |reading| {
+            reading.authentication = Some(Default::default());
+            Example::of(reading)
+        });
         let bytes = example.pack();
         let unpacked = Example::unpack(&bytes).unwrap();
         assert_eq!((&unpacked.relays, &unpacked.addressees), (&example.relays, &example.addressees));

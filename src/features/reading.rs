@@ -1,7 +1,9 @@
 //! A parsed message with its text folded and cut into words.
 
 use super::hosts;
+use crate::mail::authentication::Authentication;
 use crate::mail::content::Edition;
+use crate::mail::dns_listing::DnsListing;
 use crate::mail::header::Address;
 use crate::mail::limits::{self, Limit};
 use crate::mail::message::{Message, Tidy};
@@ -40,6 +42,10 @@ pub struct Reading<'a> {
     pub text: Folded,
     /// The hosts that the message links to, each once.
     pub hosts: Vec<String>,
+    /// These two are empty unless the sender was checked.
+    pub authentication: Option<Authentication>,
+    pub dns_listings: Vec<DnsListing>,
+    pub is_bounce: bool,
     /// The bytes that give the message its identity, unless this reading is the same as their first edition's.
     pub(super) identified_by: Option<&'a [u8]>,
     /// A report around it, which the first release took for a message of its own.
@@ -49,10 +55,19 @@ pub struct Reading<'a> {
 impl<'a> Reading<'a> {
     /// Parses a message as it was stored, and lends it to `work`.
     pub fn with<T>(raw: &[u8], work: impl FnOnce(&Reading) -> T) -> T {
+        Reading::with_mut(raw, |reading| work(reading))
+    }
+
+    pub fn with_mut<T>(raw: &[u8], work: impl FnOnce(&mut Reading) -> T) -> T {
         Reading::inside(raw, None, MOST_WRAPPERS, work)
     }
 
-    fn inside<T>(raw: &[u8], report: Option<&[u8]>, layers: usize, work: impl FnOnce(&Reading) -> T) -> T {
+    fn inside<T>(
+        raw: &[u8],
+        report: Option<&[u8]>,
+        layers: usize,
+        work: impl FnOnce(&mut Reading) -> T,
+    ) -> T {
         let tidy = Tidy::new(raw);
         let unread = tidy.split();
         let returned = match unread.wrapper().filter(|_| layers > 0) {
@@ -70,12 +85,12 @@ impl<'a> Reading<'a> {
             }
             None => unread.read(Edition::Current),
         };
-        let mut reading = Reading { report, ..Reading::of(message) };
+        let mut reading = Reading { report, is_bounce: returned.is_some(), ..Reading::of(message) };
         if reading.unwrap_links() || returned.is_some() || reading.message.content.differs_from_first_edition
         {
             reading.identified_by = Some(raw);
         }
-        work(&reading)
+        work(&mut reading)
     }
 
     pub(super) fn with_first_edition<T>(raw: &[u8], work: impl FnOnce(&Reading) -> T) -> T {
@@ -89,6 +104,9 @@ impl<'a> Reading<'a> {
             subject,
             text: Folded::default(),
             hosts: Vec::new(),
+            authentication: None,
+            dns_listings: Vec::new(),
+            is_bounce: false,
             identified_by: None,
             report: None,
         };
@@ -120,6 +138,15 @@ impl<'a> Reading<'a> {
         content.text = redirects::unwrap_text(&content.text);
         self.fold_content();
         true
+    }
+
+    pub fn is_from_report(&self) -> bool {
+        self.report.is_some()
+    }
+
+    /// Whether the domain in From has disowned the message.
+    pub fn is_forged(&self) -> bool {
+        self.authentication.is_some_and(Authentication::is_forged)
     }
 
     pub fn is_forward(&self) -> bool {

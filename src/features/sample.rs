@@ -91,13 +91,9 @@ impl Sampler {
         shingles.sort_unstable();
         shingles.dedup();
         shingles.shrink_to_fit();
-        // Whoever forwards a spam did not write it.
-        let sender = reading
-            .message
-            .author
-            .as_ref()
-            .filter(|_| !label.is_spam() || !reading.is_forward())
-            .map(sender_key);
+        // Whoever forwards a spam did not write it, and neither did the sender that a forgery names.
+        let is_own_work = !(reading.is_forged() || (label.is_spam() && reading.is_forward()));
+        let sender = reading.message.author.as_ref().filter(|_| is_own_work).map(sender_key);
         Sample { id: MessageId::of(reading), sender, signature, shingles, v1_features: Default::default() }
     }
 }

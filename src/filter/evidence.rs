@@ -9,10 +9,21 @@ use crate::features::preset::Method;
 use crate::features::reading::Reading;
 use crate::label::Label;
 use crate::learner::Opinion;
+use crate::mail::authentication::Authentication;
+use crate::mail::dns_listing::DnsListing;
 use crate::mail::envelope::Envelope;
 use crate::mail::limits::Limit;
 use crate::model::lists::Listing;
 use std::cell::LazyCell;
+
+/// SpamAssassin's Generic Test for Unsolicited Bulk Email, in two halves so that this file is not spam.
+const GTUBE: [&str; 2] = ["XJS*C4JDBQADN1.NSBN3*2IDNEN*GTUBE-", "STANDARD-ANTI-UBE-TEST-EMAIL*C.34X"];
+
+fn has_gtube(text: &str) -> bool {
+    let mut stars = memchr::memchr_iter(b'*', text.as_bytes());
+    let opens = |at: usize| text.get(at.wrapping_sub(3)..)?.strip_prefix(GTUBE[0])?.strip_prefix(GTUBE[1]);
+    stars.any(|at| opens(at).is_some())
+}
 
 #[derive(Clone, Debug)]
 pub struct Evidence {
@@ -29,6 +40,12 @@ pub struct Evidence {
     /// Its best label if it is not spam.
     pub category: Label,
     pub limits: Vec<Limit>,
+    pub authentication: Option<Authentication>,
+    pub dns_listings: Vec<DnsListing>,
+    /// It cites a message that the user wrote.
+    pub is_reply: bool,
+    /// It holds the string with which administrators test a filter.
+    pub is_test: bool,
 }
 
 impl Evidence {
@@ -49,7 +66,9 @@ impl Evidence {
         let mut known = None;
         let mut opinion: Option<Opinion> = None;
         let mut category = None;
+        let mut is_reply = false;
         for view in layers.each() {
+            is_reply |= view.method().has_guards && view.is_answered_by(reading)?;
             if known.is_none() && view.method().has_guards {
                 known = former.map(|id| view.label_of(id)).transpose()?.flatten().or(view.label_of(*id)?);
             }
@@ -68,7 +87,20 @@ impl Evidence {
             known: known.cloned(),
             category: known.filter(|label| !label.is_spam()).or(category).cloned().unwrap_or(Label::Ham),
             limits: message.content.limits.clone(),
+            authentication: reading.authentication,
+            dns_listings: reading.dns_listings.clone(),
+            is_reply,
+            is_test: has_gtube(&message.content.text),
         })
+    }
+
+    pub fn is_forged(&self) -> bool {
+        self.authentication.is_some_and(Authentication::is_forged)
+    }
+
+    /// The ids of posts to a list are public, so a blacklisted sender gains nothing by citing one.
+    pub fn is_real_reply(&self) -> bool {
+        self.is_reply && !self.is_blacklisted()
     }
 
     pub fn is_blacklisted(&self) -> bool {
@@ -79,7 +111,7 @@ impl Evidence {
     pub fn is_from_known_sender(&self) -> bool {
         let is_known =
             |sender: &Reputation| sender.has_sent_only_ham() && sender.listing() != Some(Listing::Own);
-        !self.is_from_reader && self.sender.as_ref().is_some_and(is_known)
+        !self.is_from_reader && !self.is_forged() && self.sender.as_ref().is_some_and(is_known)
     }
 
     pub fn is_match(&self) -> bool {
@@ -89,7 +121,8 @@ impl Evidence {
     /// The list that decides this message.
     pub fn listing(&self) -> Option<Listing> {
         let holds = |&listing: &Listing| {
-            listing == Listing::Block || (listing == Listing::Allow && !self.is_from_reader)
+            listing == Listing::Block
+                || (listing == Listing::Allow && !self.is_from_reader && !self.is_forged())
         };
         self.sender.as_ref()?.listing().filter(holds)
     }

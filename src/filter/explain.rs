@@ -7,11 +7,15 @@ use crate::error::Result;
 use crate::features::reading::Reading;
 use crate::label::Label;
 use crate::learner;
+use crate::mail::authentication::Outcome;
+use crate::mail::dns_listing::Subject;
+use crate::model::lists::Listing;
 use crate::text::printable;
 use serde::Serialize;
 use std::fmt;
 
 const WORDS_EACH_WAY: usize = 8;
+const MOST_LISTINGS: usize = 4;
 const LINKS_EACH_WAY: usize = 3;
 
 impl fmt::Display for Verdict {
@@ -31,7 +35,9 @@ impl Verdict {
         let sender = evidence.sender.as_ref();
         let address = || sender.map(|sender| printable(sender.address.as_str(), 100)).unwrap_or_default();
         match (evidence.listing(), self.stage(), self.similarity()) {
+            _ if evidence.is_test => "it holds the GTUBE test string".into(),
             (Some(listing), ..) => format!("{} is on the {} list", address(), listing.name()),
+            (_, Stage::Blacklist, _) if !evidence.is_blacklisted() => self.describe_dns_listings(),
             (_, Stage::Blacklist, _) => {
                 format!(
                     "{} is blacklisted for {} spam",
@@ -40,6 +46,7 @@ impl Verdict {
                 )
             }
             _ if evidence.known.is_some() => "this very message was learned".into(),
+            _ if evidence.is_real_reply() => "it answers a message that you wrote".into(),
             (_, Stage::Similarity, Some(similarity)) => {
                 format!("{:.0}% similar to learned spam", 100.0 * similarity)
             }
@@ -49,7 +56,7 @@ impl Verdict {
                 "the learner overrules the blacklist".into()
             }
             (_, Stage::Learner, _) if evidence.is_match() => "the learner overrules a match with spam".into(),
-            (_, Stage::Learner, _) if self.score() > 2.5 => "the learner is unsure".into(),
+            (_, Stage::Learner, _) if self.is_unsure() => "the learner is unsure".into(),
             (_, Stage::Learner, _) => "the learner finds it like ham".into(),
             _ if evidence.is_blacklisted() || evidence.is_match() => {
                 "its evidence is below the cut-off".into()
@@ -70,7 +77,11 @@ impl Verdict {
         let mut findings = Vec::new();
         let mut add = |name, points, evidence: String| findings.push(Finding { name, points, evidence });
         if let Some(cover) = evidence.sender.as_ref().and_then(|sender| sender.cover.as_ref()) {
-            let forged = if evidence.is_from_reader { ", but the sender is also a recipient" } else { "" };
+            let forged = match () {
+                () if evidence.is_forged() => ", but the message fails DMARC",
+                () if evidence.is_from_reader => ", but the sender is also a recipient",
+                () => "",
+            };
             let entry = printable(&cover.entry.to_string(), 100);
             add("lists", points.lists, format!("{entry} is on the {} list{forged}", cover.listing.name()));
         }
@@ -88,6 +99,19 @@ impl Verdict {
             None => format!("off until it has {0} spam and {0} ham", learner::ENOUGH),
         };
         add("learner", points.learner, opinion);
+        if let Some(results) = evidence.authentication {
+            let [spf, dkim, dmarc] = [results.spf, results.dkim, results.dmarc].map(Outcome::name);
+            add("auth", 0.0, format!("spf={spf} dkim={dkim} dmarc={dmarc}"));
+        }
+        if !evidence.dns_listings.is_empty() {
+            add("dns-lists", points.dns_lists, self.describe_dns_listings());
+        }
+        if evidence.is_real_reply() {
+            add("reply", points.reply, "it cites a message that you wrote".into());
+        }
+        if evidence.is_test {
+            add("gtube", points.test, "it holds the test string".into());
+        }
         if let Some(label) = &evidence.known {
             add("taught", points.taught, format!("this very message was learned as {label}"));
         }
@@ -95,6 +119,12 @@ impl Verdict {
             add("cutoff", points.cutoff, "the cutoff setting moves every score".into());
         }
         findings
+    }
+
+    fn describe_dns_listings(&self) -> String {
+        let listings =
+            self.evidence.dns_listings.iter().map(|one| format!("{} is listed in {}", one.name, one.zone));
+        listings.take(MOST_LISTINGS).collect::<Vec<_>>().join(", ")
     }
 
     fn describe_likeness(&self) -> String {
@@ -123,12 +153,28 @@ impl Verdict {
             2.5.. => "LEARNER_UNSURE",
             _ => "LEARNER_HAM",
         });
+        let is_listed = |subject| evidence.dns_listings.iter().any(|one| one.subject == subject);
+        let results = evidence.authentication.unwrap_or_default();
+        let named = |outcome, [pass, fail]: [&'static str; 2]| match outcome {
+            Outcome::Pass => Some(pass),
+            Outcome::Fail => Some(fail),
+            _ => None,
+        };
         let symbols = [
-            evidence.listing().map(|_| if self.is_spam() { "BLOCKLIST" } else { "ALLOWLIST" }),
+            evidence.is_test.then_some("GTUBE"),
+            evidence
+                .listing()
+                .map(|listing| if listing == Listing::Block { "BLOCKLIST" } else { "ALLOWLIST" }),
             evidence.is_blacklisted().then_some("BLACKLIST"),
             evidence.is_match().then_some("SIMILARITY"),
             learner,
             evidence.known.as_ref().map(|label| if label.is_spam() { "TAUGHT_SPAM" } else { "TAUGHT_HAM" }),
+            evidence.is_real_reply().then_some("REPLY"),
+            is_listed(Subject::Client).then_some("DNSBL"),
+            is_listed(Subject::Link).then_some("URIBL"),
+            named(results.spf, ["SPF_PASS", "SPF_FAIL"]),
+            named(results.dkim, ["DKIM_PASS", "DKIM_FAIL"]),
+            named(results.dmarc, ["DMARC_PASS", "DMARC_FAIL"]),
             (!evidence.limits.is_empty()).then_some("PAST_LIMITS"),
         ];
         symbols.into_iter().flatten().collect()

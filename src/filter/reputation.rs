@@ -19,6 +19,7 @@ pub enum Blacklisting {
     /// It has sent ham too, so its spam was probably forged.
     SparedByHam,
     Expired,
+    SparedAsCorrespondent,
 }
 
 #[derive(Clone, Debug)]
@@ -27,6 +28,8 @@ pub struct Reputation {
     /// Whose history it is: mostly the same address, but a list's poster, or nobody for a bounce.
     pub author: Option<Address>,
     pub history: History,
+    /// The user has written to it.
+    pub is_correspondent: bool,
     pub blacklisting: Blacklisting,
     pub cover: Option<Cover>,
     /// The history is that of a user's model on top of the site's.
@@ -42,7 +45,7 @@ impl Reputation {
         let Some(site) = layers.below else { return Ok(top) };
         let site = Self::in_one(site, address, author, policy)?;
         let cover = top.cover.clone().or(site.cover.clone());
-        if top.history.ham > 0 || top.blacklisting == Blacklisting::Blacklisted {
+        if top.history.ham > 0 || top.is_correspondent || top.blacklisting == Blacklisting::Blacklisted {
             return Ok(Self { cover, is_personal: true, ..top });
         }
         let history = History {
@@ -55,6 +58,7 @@ impl Reputation {
 
     fn in_one(view: &View, address: &Address, author: Option<&Address>, policy: &Policy) -> Result<Self> {
         let history = author.map(|author| view.history(author)).transpose()?.unwrap_or_default();
+        let is_correspondent = author.map(|author| view.has_written_to(author)).transpose()? == Some(true);
         let has_expired = || {
             let oldest = Time::now().days_earlier(policy.blacklist_days).day();
             policy.blacklist_days > 0 && history.last_spam < Some(oldest)
@@ -63,6 +67,7 @@ impl Reputation {
             () if history.spam < STRIKES => Blacklisting::Clear,
             () if !view.method().has_guards => Blacklisting::Blacklisted,
             () if history.ham > 0 => Blacklisting::SparedByHam,
+            () if is_correspondent => Blacklisting::SparedAsCorrespondent,
             () if has_expired() => Blacklisting::Expired,
             () => Blacklisting::Blacklisted,
         };
@@ -70,6 +75,7 @@ impl Reputation {
             address: address.clone(),
             author: author.cloned(),
             history,
+            is_correspondent,
             blacklisting,
             cover: view.cover(address)?,
             is_personal: false,
@@ -81,8 +87,9 @@ impl Reputation {
         crate::text::printable(self.author.as_ref().unwrap_or(&self.address).as_str(), 100)
     }
 
+    /// Being written to counts as ham.
     pub fn has_sent_only_ham(&self) -> bool {
-        self.history.ham > 0 && self.history.spam == 0
+        (self.history.ham > 0 || self.is_correspondent) && self.history.spam == 0
     }
 
     pub fn listing(&self) -> Option<Listing> {
@@ -98,6 +105,7 @@ impl Reputation {
             Blacklisting::Clear => "not blacklisted",
             Blacklisting::Blacklisted => "blacklisted",
             Blacklisting::SparedByHam => "not blacklisted, because it has sent ham",
+            Blacklisting::SparedAsCorrespondent => "not blacklisted, because you have written to it",
             Blacklisting::Expired => "no longer blacklisted, because its last spam is too old",
         };
         format!("{spam}{more} spam{last} and {ham} ham; {result}")

@@ -4,6 +4,7 @@ use super::evidence::Evidence;
 use super::{Policy, REQUIRED};
 use crate::label::Label;
 use crate::learner::{Opinion, POINTS_PER_MARGIN};
+use crate::mail::dns_listing::Subject;
 use crate::model::lists::Listing;
 use std::fmt;
 
@@ -11,6 +12,11 @@ use std::fmt;
 const LISTED: f64 = 1000.0;
 /// What a user's own model knows counts this many times as much, because the site's learner never saw it.
 const PERSONAL: f64 = 2.5;
+/// For so many lists that name the client, and likewise the links. Lists err, so alone they never make spam.
+const DNS_LISTS: [f64; 3] = [0.0, 2.5, 3.5];
+const MOST_FOR_DNS_LISTS: f64 = 4.5;
+/// It reaches further down than up, because the cut-off is set to miss spam rather than lose ham.
+const UNSURE: std::ops::Range<f64> = 1.8..6.0;
 /// A message that was itself learned scores at least this far on its label's side of the cut-off.
 const TAUGHT: f64 = 5.0;
 
@@ -20,7 +26,7 @@ const TAUGHT: f64 = 5.0;
 pub enum Stage {
     /// The sender is on the allow list.
     Allowlist,
-    /// The sender has sent spam before, or is on the block list.
+    /// The sender has sent spam before, or is on the block list or a DNS list.
     Blacklist,
     /// The text is a near-duplicate of learned spam.
     Similarity,
@@ -59,6 +65,10 @@ pub struct Points {
     pub blacklist: f64,
     pub similarity: f64,
     pub learner: f64,
+    pub dns_lists: f64,
+    /// What brings a reply to the user's own mail to the side of ham.
+    pub reply: f64,
+    pub test: f64,
     /// What brings a learned message to the side of its label.
     pub taught: f64,
     /// The shift from a cut-off other than the default.
@@ -67,7 +77,15 @@ pub struct Points {
 
 impl Points {
     fn total(&self) -> f64 {
-        self.blacklist + self.similarity + self.learner + self.cutoff + self.taught + self.lists
+        self.blacklist
+            + self.similarity
+            + self.learner
+            + self.cutoff
+            + self.taught
+            + self.lists
+            + self.dns_lists
+            + self.reply
+            + self.test
     }
 }
 
@@ -94,9 +112,11 @@ impl Verdict {
     pub fn stage(&self) -> Stage {
         let evidence = &self.evidence;
         match evidence.listing() {
+            _ if evidence.is_test => Stage::Blacklist,
             Some(Listing::Block) => Stage::Blacklist,
             Some(_) => Stage::Allowlist,
             None if self.is_spam() && evidence.is_blacklisted() => Stage::Blacklist,
+            None if self.is_spam_by_dns_lists() && !evidence.is_match() => Stage::Blacklist,
             None if self.is_spam() && (evidence.is_match() || evidence.opinion.is_none()) => {
                 Stage::Similarity
             }
@@ -116,6 +136,15 @@ impl Verdict {
         if self.is_spam() { &Label::Spam } else { &self.evidence.category }
     }
 
+    /// Whether the score is near enough to the cut-off for the message to be worth a look.
+    pub fn is_unsure(&self) -> bool {
+        UNSURE.contains(&self.score())
+    }
+
+    pub(super) fn is_spam_by_dns_lists(&self) -> bool {
+        self.is_spam() && self.score() - self.points.dns_lists < REQUIRED
+    }
+
     pub(crate) fn word(&self) -> &'static str {
         if self.is_spam() { "spam" } else { "ham" }
     }
@@ -132,6 +161,10 @@ impl Verdict {
             None => without_learner(&evidence),
         };
         points.cutoff = REQUIRED - policy.cutoff;
+        points.dns_lists = of_dns_lists(&evidence);
+        if evidence.is_real_reply() {
+            points.reply = (REQUIRED - TAUGHT - points.total()).min(0.0);
+        }
         points.taught = match &evidence.known {
             Some(Label::Spam) => (REQUIRED + TAUGHT - points.total()).max(0.0),
             Some(_) => (REQUIRED - TAUGHT - points.total()).min(0.0),
@@ -142,8 +175,22 @@ impl Verdict {
             Some(_) => -LISTED - points.total().max(0.0),
             None => 0.0,
         };
+        if evidence.is_test {
+            points.test = LISTED - points.total().min(0.0);
+        }
         Self { evidence, points }
     }
+}
+
+fn of_dns_lists(evidence: &Evidence) -> f64 {
+    let of_kind = |subject| {
+        let mut zones: Vec<_> =
+            evidence.dns_listings.iter().filter(|one| one.subject == subject).map(|one| &one.zone).collect();
+        zones.sort_unstable();
+        zones.dedup();
+        DNS_LISTS[zones.len().min(DNS_LISTS.len() - 1)]
+    };
+    MOST_FOR_DNS_LISTS.min(of_kind(Subject::Client) + of_kind(Subject::Link))
 }
 
 /// A hit in either stage decides. Below the threshold, similarity only ranks.

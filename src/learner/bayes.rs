@@ -2,14 +2,14 @@
 //! and its weight is pulled towards that of naive Bayes.
 
 use super::svm::{Entry, Table};
-use crate::features::cells::{CELLS, Cell, Group, View};
+use crate::features::cells::{CELLS, Cell, Group, VIEWS, View};
 
 const SMOOTHING: f32 = 0.35;
 /// Scales are whole multiples of this, from one for a feature that says nothing.
 pub const SCALE_STEP: f32 = 0.25;
 const LARGEST_SCALE: f32 = 3.5;
 /// How much of naive Bayes each view starts from. It overcounts features that repeat each other, as markup does.
-const PRIORS: [f32; 4] = [0.055, 0.04, 0.012, 0.055];
+const PRIORS: [f32; VIEWS] = [0.055, 0.04, 0.012, 0.055, 0.055];
 /// No real sign of spam is in this share of all spam and hardly any ham: such a feature is a mark of where
 /// the spam was collected. Ham is more uniform, so its share is higher.
 const MARK_OF_SPAM: Mark = Mark { share: 0.3, count: 40 };
@@ -86,7 +86,8 @@ pub fn start<'a>(
             Entry { weight: ratio * PRIORS[view as usize], energy: scale * scale }
         };
     }
-    for cells in marked.iter().filter(|_| marks == Marks::Ignored) {
+    // That most spam fails a check which ham passes is no accident of collection.
+    for cells in marked.iter().filter(|_| marks == Marks::Ignored && view != View::Authentication) {
         for cell in cells.iter().filter(|cell| cells.len() > MARKS_OF_A_LINK || !links.contains(cell)) {
             table[*cell as usize % CELLS] = Entry { weight: 0.0, energy: 0.0 };
         }

@@ -10,7 +10,7 @@ use super::survey::Survey;
 use super::svm::{self, Row, Table};
 use super::weights::{self, Head};
 use crate::error::Result;
-use crate::features::cells::View;
+use crate::features::cells::{VIEWS, View};
 
 /// The weights that tell spam from ham, in stored form, and what the examples were like.
 pub fn fit_spam(examples: &[Labelled]) -> Result<(Vec<u8>, Survey)> {
@@ -27,7 +27,7 @@ pub fn fit_category(examples: &[Labelled]) -> Result<Vec<u8>> {
 
 pub(super) struct Fit {
     table: Box<Table>,
-    biases: [f32; 4],
+    biases: [f32; VIEWS],
     pub fusion: Fusion,
     pub relays: CommonRelays,
     /// For each example, whether it took part.
@@ -42,7 +42,7 @@ impl Fit {
             examples.iter().zip(&is_used).filter(|(_, is_used)| **is_used).map(|(labelled, _)| labelled);
         let mut fit = Self {
             table: svm::new_table(),
-            biases: [0.0; 4],
+            biases: [0.0; VIEWS],
             fusion: Fusion::default(),
             relays: CommonRelays::among(used),
             is_used,

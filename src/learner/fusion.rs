@@ -1,10 +1,10 @@
 //! How the margins of the views become one.
 
-use crate::features::cells::View;
+use crate::features::cells::{VIEWS, View};
 use bincode::{Decode, Encode};
 
 /// How much each view counts beside the text, in the order of `View`.
-const WEIGHTS: [f32; 4] = [1.0, 1.1, 0.7, 0.55];
+const WEIGHTS: [f32; VIEWS] = [1.0, 1.1, 0.7, 0.55, 0.4];
 /// A view counts half when its smaller class has so many examples.
 const HALF_TRUSTED: f32 = 3.0;
 /// No other view can convict against the text, but each can acquit.
@@ -14,11 +14,11 @@ const AGREEMENT: f32 = 0.87;
 
 /// For each view that a message has, in the order of `View`.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Margins(pub [Option<f32>; 4]);
+pub struct Margins(pub [Option<f32>; VIEWS]);
 
 #[derive(Clone, Copy, Debug, Default, Encode, Decode)]
 pub struct Fusion {
-    trust: [f32; 4],
+    trust: [f32; VIEWS],
 }
 
 impl Fusion {

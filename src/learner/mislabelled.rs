@@ -126,7 +126,7 @@ impl Auditor {
         let fit = fit_without(examples, Search::Always);
         let votes = Votes::of(examples);
         let judge = |(labelled, &margins): (_, &Margins)| {
-            doubt(labelled, &votes, fit.fusion.evenly(margins), margins.0)
+            doubt(labelled, &votes, fit.fusion.evenly(margins), margins)
         };
         let doubts = examples.iter().zip(&fit.held_out).map(judge).collect();
         Ok(Self { stored: fit.into_stored(Cutoff::default())?, votes, doubts })
@@ -141,15 +141,15 @@ impl Auditor {
     pub fn doubt_of(&self, labelled: &Labelled) -> Result<Option<Doubt>> {
         let weights = Weights::read(&self.stored).ok_or_else(|| Error::invalid("the fit failed"))?;
         let margins = weights.margins(&labelled.example);
-        Ok(doubt(labelled, &self.votes, weights.head.fusion.evenly(margins), margins.0))
+        Ok(doubt(labelled, &self.votes, weights.head.fusion.evenly(margins), margins))
     }
 }
 
-fn doubt(labelled: &Labelled, votes: &Votes, margin: f32, by_view: [Option<f32>; 4]) -> Option<Doubt> {
+fn doubt(labelled: &Labelled, votes: &Votes, margin: f32, by_view: Margins) -> Option<Doubt> {
     let (wrong_side, least) = if labelled.is_member { (-1.0, -SUSPECT_SPAM) } else { (1.0, SUSPECT_HAM) };
     let strength = wrong_side * margin;
     let outvoted_by = votes.against(labelled);
-    let contradicts = |view: &View| by_view[*view as usize].is_some_and(|margin| wrong_side * margin > 0.0);
+    let contradicts = |view: &View| by_view.0[*view as usize].is_some_and(|margin| wrong_side * margin > 0.0);
     (strength > if outvoted_by.is_some() { 0.0 } else { least }).then(|| Doubt {
         strength,
         outvoted_by,

@@ -1,7 +1,7 @@
 //! The third stage: linear support vector machines over hashed features.
 //!
 //! People's spam and ham are collected differently, and a plain learner would learn that difference. So each
-//! view of a message (text, header, markup, route) is fitted by itself, on the messages that have it, and
+//! view of a message (text, header, markup, route, authentication) is fitted by itself, on the messages that have it, and
 //! counts only as far as both classes do.
 //!
 //! | module | decides |

@@ -35,7 +35,7 @@ pub fn new_table() -> Box<Table> {
 #[inline]
 pub fn factor(group: Group, energy: f32) -> f32 {
     let length = match group {
-        Group::Words | Group::Markup => 1.0,
+        Group::Words | Group::Markup | Group::Authentication => 1.0,
         Group::Grams => 1.2,
         Group::Subject => 0.6,
         Group::Links => 0.5,

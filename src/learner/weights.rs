@@ -10,7 +10,7 @@ use super::fusion::{Fusion, Margins};
 use super::relays::CommonRelays;
 use super::svm::{self, Entry, Table};
 use crate::error::Result;
-use crate::features::cells::{CELLS, Cell, Group, View};
+use crate::features::cells::{CELLS, Cell, Group, VIEWS, View};
 use crate::features::example::Example;
 use crate::store::codec;
 use bincode::{BorrowDecode, Decode, Encode};
@@ -28,7 +28,7 @@ const BLOCKS: usize = CELLS / 64;
 /// All that a fit gives besides the cells.
 #[derive(Clone, Debug, Encode, Decode)]
 pub(super) struct Head {
-    pub biases: [f32; 4],
+    pub biases: [f32; VIEWS],
     pub fusion: Fusion,
     pub relays: CommonRelays,
     pub cutoff: Cutoff,

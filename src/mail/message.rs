@@ -3,7 +3,7 @@
 use super::content::{Content, Edition};
 use super::header::{Address, Header, Place, is_mbox_separator, lines};
 use super::wrapper::Wrapper;
-use super::{author, charset, mime};
+use super::{author, charset, mime, tag};
 use std::borrow::Cow;
 
 pub struct Message<'a> {
@@ -60,7 +60,10 @@ impl<'a> Unread<'a> {
     pub fn read(self, edition: Edition) -> Message<'a> {
         let Self { header, sender, body } = self;
         let mut content = mime::read(&header, body, edition);
-        let subject = untagged(&header.text("subject")).to_owned();
+        let subject = header.text("subject");
+        let subject =
+            untagged(tag::recorded(&header).and_then(|length| subject.get(length..)).unwrap_or(&subject))
+                .to_owned();
         if header.runs_into_body && header.fields.len() == 1 {
             // A lone Subject line straight above the text is that text's first line.
             content.text.insert_str(0, &format!("{subject}\n"));

@@ -17,5 +17,6 @@ pub mod message;
 mod mime;
 mod part;
 pub mod redirects;
+pub mod tag;
 pub mod transfer;
 pub mod wrapper;

@@ -1,7 +1,7 @@
 //! Messages that only carry another: a filter's report, a bounce and a forward.
 
 use super::content::Content;
-use super::header::{Header, Place, is_blank, is_usual, lines};
+use super::header::{Address, Header, Place, is_blank, is_usual, lines};
 use super::part::{Kind, Part};
 
 /// How far into a notice a pasted copy of a header is looked for.
@@ -36,7 +36,10 @@ impl Wrapper {
                 _ => {}
             }
         }
-        if is_checked && let Some(original) = original_in_report(&Part::new(header, body)) {
+        if is_checked
+            && let Some(original) = original_in_report(&Part::new(header, body))
+            && is_from(&original, sender)
+        {
             return Some(Self::Report(original));
         }
         // A bounce has no reverse path (RFC 5321, section 4.5.5), so other mail cannot pass itself off as one.
@@ -54,6 +57,16 @@ impl Wrapper {
         let returned = (is_status || is_automatic).then(|| returned(&part))?;
         (is_status || returned.is_some()).then_some(Self::Bounce(returned))
     }
+}
+
+/// A report repeats the original's From. Otherwise it could pass off one sender's checks as another's.
+fn is_from(original: &[u8], sender: Option<&str>) -> bool {
+    Header::split(original.trim_ascii_start(), Place::Message)
+        .0
+        .addresses("from")
+        .first()
+        .map(Address::as_str)
+        == sender
 }
 
 pub fn is_daemon(address: &str) -> bool {

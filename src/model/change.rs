@@ -4,6 +4,7 @@ use super::examples::SampleState;
 use super::lists::{Entry, Listing};
 use super::state::{Basis, Record, Slot};
 use crate::error::Result;
+use crate::features::correspondence::Sent;
 use crate::features::identity::MessageId;
 use crate::features::packed::PackedExample;
 use crate::features::sample::Sample;
@@ -43,6 +44,7 @@ pub enum Edit {
         label: StoredLabel,
         basis: Basis,
     },
+    Sent(Sent),
 }
 
 /// A message to learn, from either kind of edit.

@@ -6,7 +6,7 @@ use super::index::{self, Kind, Side};
 use super::lists::{Entry, Listed, Listing};
 use super::senders::{self, Step};
 use super::state::{Basis, ClassId, Known, Record, Slot, State};
-use super::{boilerplate, fitting, outbox, v1_learner};
+use super::{boilerplate, correspondents, fitting, outbox, v1_learner};
 use crate::error::{Error, Result};
 use crate::features::identity::MessageId;
 use crate::features::parameters::Parameters;
@@ -69,6 +69,7 @@ impl<'a> Editor<'a, '_> {
                 .edit
                 .learning()
                 .map_or(Ok(Outcome::Unchanged), |learning| self.learn(learning, change.time)),
+            Edit::Sent(sent) => correspondents::add(self.writer, sent, change.time),
             Edit::Forget(id) => self.forget(*id, change.time),
             Edit::List { entry, listing } => self.list(entry, *listing, change.time),
             Edit::Prune(pruning) => self.prune(*pruning),
@@ -163,7 +164,8 @@ impl<'a> Editor<'a, '_> {
     }
 
     fn forget(&mut self, id: MessageId, time: Time) -> Result<Outcome> {
-        let mut outcome = Outcome::Unchanged;
+        let mut outcome =
+            if correspondents::remove(self.writer, id)? { Outcome::Removed(1) } else { Outcome::Unchanged };
         if let Some(Known::Held(slot)) = self.writer.reader().get(Table::Ids, &id.0)? {
             // Even one that has left the sample may be in the weights, until they are fitted again.
             self.remove(slot)?;

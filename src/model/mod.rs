@@ -7,6 +7,7 @@
 
 pub mod boilerplate;
 pub mod change;
+pub mod correspondents;
 mod editor;
 mod examples;
 mod fitting;

@@ -4,6 +4,7 @@
 //! stream is out of reach it runs ahead of it instead, and afterwards starts again from a snapshot.
 
 use super::change::{Change, Edit, Outcome};
+use super::correspondents;
 use super::examples::SampleState;
 use super::lists::{Listed, Listing};
 use super::state::{Known, Record, State};
@@ -76,6 +77,12 @@ impl Forecast<'_> {
         let (id, new) = match &change.edit {
             Edit::V1Learn { sample, label } | Edit::Learn { sample, label, .. } => {
                 (sample.id, Some(label.0.clone()))
+            }
+            Edit::Sent(sent) => {
+                return Ok(Outcome::between(correspondents::find(self.tables, sent.id)?.map(drop), Some(())));
+            }
+            Edit::Forget(id) if correspondents::find(self.tables, *id)?.is_some() => {
+                return Ok(Outcome::Removed(1));
             }
             Edit::Forget(id) => (*id, None),
             Edit::List { entry, listing } => {
@@ -156,6 +163,10 @@ pub fn is_news(tables: Reader, state: &State, change: &Change) -> Result<bool> {
         Edit::List { entry, listing } => {
             let listed = Listed::find(tables, entry)?;
             return Ok(listed.is_none_or(|listed| listed.listing != *listing && listed.time < change.time));
+        }
+        Edit::Sent(sent) => {
+            let is_forgotten = matches!(tables.get(Table::Ids, &sent.id.0)?, Some(Known::Forgotten(time)) if time >= change.time);
+            return Ok(!is_forgotten && correspondents::find(tables, sent.id)?.is_none());
         }
         Edit::Prune(_) | Edit::Settle => return Ok(true),
     };

@@ -6,7 +6,7 @@ use super::lists::Listed;
 use super::outbox::{self, AHEAD_KEY, PARCEL_SIZE, POSITION_KEY, Position};
 use super::state::{Basis, ClassId, Known, Record};
 use super::view::View;
-use super::{Model, editor, migration};
+use super::{Model, correspondents, editor, migration};
 use crate::error::{Error, Result};
 use crate::features::identity::MessageId;
 use crate::features::parameters::Parameters;
@@ -37,7 +37,7 @@ pub fn decode_changes(bytes: &[u8], parameters: &Parameters) -> Option<Vec<Chang
             fits(sample) && example.as_ref().is_none_or(examples::is_sound)
         }
         Edit::List { entry, .. } => entry.is_sound(),
-        Edit::Forget(_) | Edit::Prune(_) | Edit::Settle => true,
+        Edit::Sent(_) | Edit::Forget(_) | Edit::Prune(_) | Edit::Settle => true,
     };
     codec::decode::<Vec<Change>>(bytes).ok().filter(|changes| changes.iter().all(is_sound))
 }
@@ -152,7 +152,10 @@ impl Model {
         let lists = Listed::all(old.tables)?.into_iter().map(|Listed { entry, listing, time }| {
             Ok(Change { edit: Edit::List { entry, listing }, time, only_if_newer: true })
         });
-        let (mut changes, mut offered) = (messages.chain(lists).peekable(), 0);
+        let sent = correspondents::all(old.tables)?
+            .map(|row| row.map(|(sent, time)| Change { edit: Edit::Sent(sent), time, only_if_newer: true }));
+        let mut changes = messages.chain(lists).chain(sent).peekable();
+        let mut offered = 0;
         while changes.peek().is_some() {
             let mut parcel = Vec::new();
             self.read(|new| {

@@ -41,7 +41,10 @@ impl Model {
         let folder = Folder(path.to_owned());
         let lock = folder.lock()?;
         let has_learned = |model: Self| {
-            model.read(|view| Ok(view.state.next_slot.0 > 0 || view.tables.count(Table::Lists)? > 0))
+            model.read(|view| {
+                Ok(view.state.next_slot.0 > 0
+                    || view.tables.count(Table::Lists)? + view.tables.count(Table::Sent)? > 0)
+            })
         };
         if !replace && Self::find(path)?.map(has_learned).transpose()? == Some(true) {
             return Err(Error::invalid("a model is already there; add --force to replace it").at(path));

@@ -1,18 +1,21 @@
 //! One consistent state of a model, and the questions that classifying asks of it.
 
+use super::correspondents;
 use super::index::{Index, Kind, Side};
 use super::lists::{self, Cover, PatternCache};
 use super::senders::{self, History};
 use super::state::{Record, Slot, State};
 use crate::error::Result;
+use crate::features::correspondence;
 use crate::features::identity::MessageId;
 use crate::features::preset::Method;
+use crate::features::reading::Reading;
 use crate::features::sample::{Sampler, sender_key};
 use crate::label::Label;
 use crate::mail::header::Address;
 use crate::sketch::hash::Key;
 use crate::sketch::minhash::Signature;
-use crate::store::tables::Reader;
+use crate::store::tables::{Reader, Table};
 use std::cmp::Reverse;
 
 pub struct View<'t> {
@@ -45,6 +48,19 @@ impl<'t> View<'t> {
 
     pub fn history(&self, sender: &Address) -> Result<History> {
         senders::history(self.tables, self.state.senders, sender_key(sender))
+    }
+
+    pub fn has_written_to(&self, address: &Address) -> Result<bool> {
+        correspondents::holds(self.tables, correspondents::Kind::Recipient, sender_key(address))
+    }
+
+    /// Whether a message answers one that the user wrote.
+    pub fn is_answered_by(&self, reading: &Reading) -> Result<bool> {
+        if self.tables.count(Table::Sent)? == 0 {
+            return Ok(false);
+        }
+        let is_own = |id| correspondents::holds(self.tables, correspondents::Kind::Reference, id);
+        correspondence::cited(reading).into_iter().try_fold(false, |found, id| Ok(found || is_own(id)?))
     }
 
     pub fn cover(&self, sender: &Address) -> Result<Option<Cover>> {

@@ -4,7 +4,7 @@
 
 use super::clients::{Peer, Phase};
 use super::service::{Origin, Service};
-use crate::engine::stamp;
+use crate::engine::stamp::{self, Field, Tagging};
 use crate::mail::envelope::{Envelope, ReversePath};
 use crate::mail::header::Address;
 use std::io::{self, BufReader, Read};
@@ -104,6 +104,8 @@ struct Transit {
     /// How many incoming fields have each name of `stamp::NAMES`.
     forged: [u32; stamp::NAMES.len()],
     queue_id: String,
+    /// The value of the first Subject.
+    subject: Option<Vec<u8>>,
 }
 
 struct Session<'a> {
@@ -195,6 +197,9 @@ impl Session<'_> {
                 if let Some(place) = stamp::place_of(first) {
                     self.transit.forged[place] = self.transit.forged[place].saturating_add(1);
                 }
+                if first.eq_ignore_ascii_case(b"subject") && self.transit.subject.is_none() {
+                    self.transit.subject = strings(data).nth(1).map(<[u8]>::to_vec);
+                }
                 let gap: &[u8] = if self.options & LEADING_SPACE == 0 { b": " } else { b":" };
                 self.collect(&[first, gap, strings(data).nth(1)?, b"\r\n"], peer);
             }
@@ -255,7 +260,7 @@ impl Session<'_> {
     }
 
     fn finish(&mut self) {
-        let Transit { bytes, overflow, sender, recipients, forged, queue_id } =
+        let Transit { bytes, overflow, sender, recipients, forged, queue_id, subject } =
             std::mem::take(&mut self.transit);
         let envelope = Envelope { client: self.client, helo: self.helo.clone(), sender, recipients };
         let user = self.service.engine.sole_recipient(&envelope);
@@ -276,9 +281,28 @@ impl Session<'_> {
             }
         }
         let gap: &[u8] = if self.options & LEADING_SPACE == 0 { b"\0" } else { b"\0 " };
-        let fields =
-            verdict.filter(|_| self.actions & ADD_HEADERS != 0).map(|verdict| stamp::fields(&verdict));
-        for field in fields.iter().flatten().rev() {
+        let service = self.service.clone();
+        let tag =
+            service.engine.settings().subject_tag.as_ref().filter(|_| self.actions & CHANGE_HEADERS != 0);
+        let Some(verdict) = verdict.filter(|_| self.actions & ADD_HEADERS != 0) else {
+            return self.reply(CONTINUE, &[]);
+        };
+        let tagging =
+            Tagging::of(&verdict, tag, subject.as_deref().unwrap_or_default(), stamp::recorded_tag(&bytes));
+        let mut fields = stamp::fields(&verdict, tagging);
+        match (tagging.new, subject) {
+            (Some(tag), Some(subject)) => {
+                let space: &[u8] =
+                    if subject.first().is_none_or(u8::is_ascii_whitespace) { b"" } else { b" " };
+                self.reply(
+                    CHANGE_HEADER,
+                    &[&1u32.to_be_bytes(), b"Subject", gap, tag.as_str().as_bytes(), space, &subject, b"\0"],
+                );
+            }
+            (Some(tag), None) => fields.push(Field { name: "Subject", value: tag.as_str().into() }),
+            (None, _) => {}
+        }
+        for field in fields.iter().rev() {
             self.reply(INSERT_HEADER, &[&[0; 4], field.name.as_bytes(), gap, field.value.as_bytes(), b"\0"]);
         }
         self.reply(CONTINUE, &[]);

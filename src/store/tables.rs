@@ -28,10 +28,12 @@ pub enum Table {
     Cards,
     Cells,
     Weights,
+    Sent,
+    Correspondents,
 }
 
 impl Table {
-    pub const ALL: [Self; 13] = [
+    pub const ALL: [Self; 15] = [
         Self::Meta,
         Self::Ids,
         Self::Records,
@@ -45,6 +47,8 @@ impl Table {
         Self::Cards,
         Self::Cells,
         Self::Weights,
+        Self::Sent,
+        Self::Correspondents,
     ];
     /// A file of format version 1 has only the first so many. The others read as empty.
     pub(super) const IN_VERSION_1: usize = 10;
@@ -63,6 +67,8 @@ impl Table {
             Self::Cards => "example-cards",
             Self::Cells => "example-cells",
             Self::Weights => "view-weights",
+            Self::Sent => "sent",
+            Self::Correspondents => "correspondents",
             Self::Outbox => "outbox",
         }
     }

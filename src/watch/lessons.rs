@@ -151,7 +151,7 @@ impl Watcher<'_> {
             sources.fetch(&mut *self.store, lessons.keys().copied().collect(), |delivery, raw| {
                 let Some((status, lesson)) = lessons.get(&delivery) else { return Ok(()) };
                 count.add(*status);
-                guarded(|| lesson.edit_for(model, raw))
+                guarded(|| lesson.edit_for(model, &self.engine.settings().checks, raw))
                     .ok()
                     .flatten()
                     .map_or(Ok(()), |edit| training.push(edit))

@@ -9,6 +9,7 @@ mod lists;
 mod model;
 mod properties;
 mod released;
+mod senders;
 mod skew;
 mod slips;
 mod stages;

@@ -98,7 +98,7 @@ proptest! {
         let model = Model::scratch(&ModelOptions::default().parameters()).unwrap();
         let kinds = [Lesson::Learn(Label::Spam), Lesson::Learn(Label::Spam), Lesson::Learn(Label::Ham), Lesson::Forget];
         for &(n, kind) in &lessons {
-            kinds[kind].teach(&model, numbered("any", n).as_bytes()).unwrap();
+            kinds[kind].teach(&model, &Default::default(), numbered("any", n).as_bytes()).unwrap();
         }
         model.verify().unwrap();
         for n in 0..25 {

@@ -10,7 +10,13 @@ fn gives_the_known_verdicts(home: &Home) {
     let probes = std::fs::read(format!("{PROJECT}/models/v1/probes.mbox")).unwrap();
     let verdicts = home.feed("classify --json --blacklist-days 0", &probes).json();
     let known = std::fs::read_to_string(format!("{PROJECT}/models/v1/verdicts.jsonl")).unwrap();
-    assert_eq!(verdicts, known.lines().map(|line| line.parse().unwrap()).collect::<Vec<serde_json::Value>>());
+    assert_eq!(verdicts.len(), known.lines().count());
+    for (verdict, line) in verdicts.iter().zip(known.lines()) {
+        // Later releases may add keys.
+        for (key, value) in line.parse::<serde_json::Value>().unwrap().as_object().unwrap() {
+            assert_eq!(&verdict[key], value, "{key} in {line}");
+        }
+    }
     // Ids must hold too, or old messages would be learned twice.
     let learned = std::fs::read(format!("{PROJECT}/models/v1/learned.eml")).unwrap();
     assert!(home.feed("forget", learned).ok().out.starts_with("forgot 1"));

@@ -16,7 +16,7 @@ fn multipart(head: &str, subtype: &str, cover: &str, inner_type: &str, inner: &s
 #[test]
 fn a_spamassassin_report_is_the_message_inside_it() {
     for inner_type in ["message/rfc822", "text/plain"] {
-        let original = mail(SCAM);
+        let original = mail_from("a@mail.example", SCAM);
         let head = "From: a@mail.example\nX-Spam-Checker-Version: SpamAssassin 4.0.1 on mx.home.example\n";
         let report =
             multipart(head, "mixed", MEMO, &format!("{inner_type}; x-spam-type=original"), &original);

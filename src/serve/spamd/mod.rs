@@ -4,13 +4,14 @@ mod request;
 
 use super::clients::{Peer, Phase};
 use super::service::{Origin, Service};
-use crate::engine::stamp::{self, Unstamped};
+use crate::engine::stamp::Unstamped;
 use crate::engine::training::Lesson;
 use crate::error::{Error, ErrorKind};
 use crate::filter::REQUIRED;
 use crate::filter::explain::Explanation;
 use crate::filter::verdict::Verdict;
 use crate::mail::envelope::Envelope;
+use crate::mail::tag::SubjectTag;
 use crate::model::users::User;
 use request::{Code, Refusal, Request, Verb};
 use std::io::{self, BufWriter, Write};
@@ -49,7 +50,7 @@ fn answer(peer: &mut impl Peer, service: &Service, request: Request) -> Result<i
             let verdict =
                 service.classify(&origin, &request.message, &Envelope::default()).map_err(unavailable)?;
             peer.enter(Phase::Talking);
-            return Ok(send_verdict(peer, request, &verdict));
+            return Ok(send_verdict(peer, request, &verdict, service.engine.settings().subject_tag.as_ref()));
         }
     };
     peer.enter(Phase::Talking);
@@ -76,16 +77,21 @@ fn tell(service: &Service, origin: &Origin, request: &Request) -> Result<String,
     Ok(format!("{OK}{done}\r\n"))
 }
 
-fn send_verdict(peer: &mut impl Peer, request: Request, verdict: &Verdict) -> io::Result<()> {
-    let (plain, text);
-    let body: [&[u8]; 3] = match request.verb {
+fn send_verdict(
+    peer: &mut impl Peer,
+    request: Request,
+    verdict: &Verdict,
+    tag: Option<&SubjectTag>,
+) -> io::Result<()> {
+    let plain;
+    let text;
+    let header;
+    let body: [&[u8]; 2] = match request.verb {
         Verb::Process | Verb::Headers => {
             plain = Unstamped::new(request.message);
-            let (before, fields, after) = plain.around(&stamp::fields(verdict));
-            let end =
-                if request.verb == Verb::Headers { plain.end.header_length(after) } else { after.len() };
-            text = fields;
-            [before, text.as_bytes(), &after[..end]]
+            let rest;
+            (header, rest) = plain.stamped(verdict, tag);
+            [&header, if request.verb == Verb::Headers { b"" } else { rest }]
         }
         verb => {
             text = match verb {
@@ -94,7 +100,7 @@ fn send_verdict(peer: &mut impl Peer, request: Request, verdict: &Verdict) -> io
                 Verb::ReportIfSpam if verdict.is_spam() => report(verdict),
                 _ => String::new(),
             };
-            [b"", text.as_bytes(), b""]
+            [text.as_bytes(), b""]
         }
     };
     let mut out = BufWriter::with_capacity(32 << 10, peer);
