@@ -9,6 +9,7 @@ mod rig;
 mod scale;
 mod sharing;
 mod skew;
+mod watch;
 
 use clap::{Parser, Subcommand};
 use std::path::PathBuf;
@@ -47,6 +48,14 @@ enum Measurement {
     },
     /// The delay and rate of sharing, through a redis-server of its own
     Sharing,
+    /// The watcher's first run and a quiet pass, on so many messages
+    Watch {
+        #[arg(default_value_t = 100_000)]
+        size: u32,
+        /// Through a Dovecot of its own, which needs root
+        #[arg(long)]
+        imap: bool,
+    },
 }
 
 fn main() -> rig::Result<()> {
@@ -60,5 +69,6 @@ fn main() -> rig::Result<()> {
         Measurement::Scale { sizes, chart } => scale::run(&rig, &sizes, chart),
         Measurement::Bloom { size } => bloom::run(&rig, size),
         Measurement::Sharing => sharing::run(&rig),
+        Measurement::Watch { size, imap } => watch::run(&rig, size, imap),
     }
 }

@@ -182,8 +182,13 @@ pub fn race<const N: usize>(rounds: usize, jobs: [&dyn Fn(usize) -> Result<Strin
 
 /// The resident memory of a process that no file backs, in MiB.
 pub fn heap(child: &Child) -> Option<f64> {
+    memory(child, "RssAnon:")
+}
+
+/// A field of /proc/PID/status, in MiB.
+pub fn memory(child: &Child, field: &str) -> Option<f64> {
     let status = std::fs::read_to_string(format!("/proc/{}/status", child.id())).ok()?;
-    let line = status.lines().find_map(|line| line.strip_prefix("RssAnon:"))?;
+    let line = status.lines().find_map(|line| line.strip_prefix(field))?;
     Some(line.trim_end_matches("kB").trim().parse::<f64>().ok()? / 1024.0)
 }
 

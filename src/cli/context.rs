@@ -1,6 +1,6 @@
 //! The settings of a run, merged and checked, and the engine that follows from them.
 
-use super::settings::{File, General, Judging, Serving, Stamping, user_folder};
+use super::settings::{File, General, Judging, Serving, Stamping, Watching, user_folder};
 use crate::auth;
 use crate::engine::checks::Checks;
 use crate::engine::judges::Judges;
@@ -40,6 +40,8 @@ pub struct Context {
     pub subject_tag: Option<SubjectTag>,
     /// What the file says of the daemon.
     pub serving: Serving,
+    /// What the file says of `watch`.
+    pub watching: Watching,
 }
 
 impl Context {
@@ -57,7 +59,7 @@ impl Context {
         let max_size = general.max_size.as_ref().map_or(MAX_SIZE, |size| size.0);
         let intake = Intake { max_size, threads: Threads(general.threads), attached: false };
         let subject_tag = given.stamping.clone().or(file.stamping).subject_tag;
-        Ok(Self { given, general, subject_tag, policy, intake, serving: file.serving })
+        Ok(Self { given, general, subject_tag, policy, intake, serving: file.serving, watching: file.watching })
     }
 
     /// With the settings file read again.

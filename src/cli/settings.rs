@@ -135,6 +135,24 @@ settings! {
     }
 }
 
+settings! {
+    struct Watching {
+        /// Days before its own verdicts, and mail that you read and left, are learned [default: 7]
+        #[arg(long, env = "SPAMLSH_SETTLE_DAYS", value_name = "N")]
+        settle_days: u32,
+        /// A shell command that prints the IMAP password or token [default: $SPAMLSH_IMAP_PASSWORD]
+        #[arg(long, env = "SPAMLSH_PASSWORD_COMMAND", value_name = "CMD", hide_env_values = true)]
+        password_command: String,
+        /// Log in with XOAUTH2, taking what that command prints as the token
+        #[arg(long, env = "SPAMLSH_OAUTH2", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+        #[arg(value_name = "BOOL", value_parser = clap::builder::BoolishValueParser::new(), hide_possible_values = true)]
+        oauth2: bool,
+        /// A PEM file of the authorities to trust for the IMAP server [default: the system's]
+        #[arg(long, env = "SPAMLSH_CA_FILE", value_name = "FILE")]
+        ca_file: PathBuf,
+    }
+}
+
 /// Reads a value of the file, where a number or boolean may have quotes and a port may lack them.
 fn however_quoted<'de, D: Deserializer<'de>, T: DeserializeOwned>(
     deserializer: D,
@@ -241,6 +259,7 @@ pub struct File {
     pub judging: Judging,
     pub serving: Serving,
     pub stamping: Stamping,
+    pub watching: Watching,
 }
 
 /// A folder of the XDG base directory specification.
@@ -270,7 +289,7 @@ impl File {
 
     fn with_whole_paths(mut self, folder: &Path) -> Result<Self> {
         let General { model, user_models, redis_ca, redis, .. } = &mut self.general;
-        for path in [model, user_models, redis_ca].into_iter().flatten() {
+        for path in [model, user_models, redis_ca, &mut self.watching.ca_file].into_iter().flatten() {
             *path = folder.join(expand_home(path)?);
         }
         if let Some(url) = redis
@@ -298,7 +317,7 @@ impl File {
                 .count();
             Error::invalid(format!("line {}: {}", line + 1, crate::share::link::redact(error.message())))
         };
-        let known = [General::FIELDS, Judging::FIELDS, Serving::FIELDS, Stamping::FIELDS].concat();
+        let known = [General::FIELDS, Judging::FIELDS, Serving::FIELDS, Stamping::FIELDS, Watching::FIELDS].concat();
         let known: Vec<_> = known.iter().map(|field| field.replace('_', "-")).collect();
         if let Some(key) = text.parse::<toml::Table>().map_err(fault)?.keys().find(|key| !known.contains(key))
         {
@@ -313,6 +332,7 @@ impl File {
             judging: toml::from_str(text).map_err(fault)?,
             stamping: toml::from_str(text).map_err(fault)?,
             serving: toml::from_str(text).map_err(fault)?,
+            watching: toml::from_str(text).map_err(fault)?,
         })
     }
 }

@@ -2,7 +2,7 @@
 
 use super::context::Context;
 use super::output::{self, Exit, Progress};
-use super::settings::Judging;
+use super::settings::{Judging, Watching};
 use crate::error::{Error, Result};
 use crate::log;
 use crate::watch::imap::{Account, Imap, Password};
@@ -10,11 +10,13 @@ use crate::watch::maildir::Maildir;
 use crate::watch::store::Store;
 use crate::watch::{Event, Options, Watcher};
 use signal_hook::consts::{SIGINT, SIGTERM};
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
+const SETTLE_DAYS: u32 = 7;
 /// How long a step in progress gets after SIGTERM. Cutting one short is safe: the next run repeats it.
 const GRACE: Duration = Duration::from_secs(2);
 
@@ -30,18 +32,8 @@ pub struct Watch {
     /// Print what it would move, and change neither the mailbox nor the model
     #[arg(long)]
     dry_run: bool,
-    /// Days before its own verdicts, and mail that you read and left, are learned
-    #[arg(long, env = "SPAMLSH_SETTLE_DAYS", value_name = "N", default_value_t = 7)]
-    settle_days: u32,
-    /// A shell command that prints the IMAP password or token [default: $SPAMLSH_IMAP_PASSWORD]
-    #[arg(long, env = "SPAMLSH_PASSWORD_COMMAND", value_name = "CMD", hide_env_values = true)]
-    password_command: Option<String>,
-    /// Log in with XOAUTH2, taking what that command prints as the token
-    #[arg(long)]
-    oauth2: bool,
-    /// A PEM file of the authorities to trust for the IMAP server [default: the system's]
-    #[arg(long, env = "SPAMLSH_CA_FILE", value_name = "FILE")]
-    ca_file: Option<PathBuf>,
+    #[command(flatten)]
+    watching: Watching,
     #[command(flatten)]
     pub judging: Judging,
 }
@@ -49,7 +41,9 @@ pub struct Watch {
 impl Watch {
     pub fn run(self, context: &Context) -> Result<Exit> {
         let stop = stop_on_signal()?;
-        let (store, name) = self.open(context.intake.max_size)?;
+        let watching = self.watching.clone().or(context.watching.clone());
+        let user = context.user()?;
+        let (store, name) = self.open(&watching, context.intake.max_size)?;
         let mut bar = None;
         let mut tell = |event: Event| {
             match event {
@@ -63,15 +57,21 @@ impl Watch {
                         log::info(format_args!("{verb} {spam} as spam and {ham} as ham"));
                     }
                 }
+                Event::Moved { subject, verdict } if self.dry_run => {
+                    // With no reader it has no purpose, so this must be no error that is tried again.
+                    output::say(format_args!("would move to Junk: {subject}: {verdict}"))
+                        .map_err(|error| Error::invalid(error.to_string()))?;
+                }
                 Event::Moved { subject, verdict } => {
-                    let verb = if self.dry_run { "would move" } else { "moved" };
-                    output::say(format_args!("{verb} to Junk: {subject}: {verdict}"))?;
+                    if let Err(error) = writeln!(std::io::stdout(), "moved to Junk: {subject}: {verdict}") {
+                        log::warn_once(format_args!("cannot write the output: {error}; going on without it"));
+                    }
                 }
             }
             Ok(())
         };
-        let options = Options { settle_days: self.settle_days, is_rehearsal: self.dry_run };
-        let user = context.user()?;
+        let options =
+            Options { settle_days: watching.settle_days.unwrap_or(SETTLE_DAYS), is_rehearsal: self.dry_run };
         let mut watcher = Watcher::new(context.engine()?, user.clone(), store, &name, options, &mut tell)?;
         let is_first_run = watcher.is_before_first_run();
         watcher.pass()?;
@@ -86,16 +86,19 @@ impl Watch {
     }
 
     /// Also returns a name that is the same however the mailbox was written.
-    fn open(&self, max_size: usize) -> Result<(Box<dyn Store>, String)> {
+    fn open(&self, watching: &Watching, max_size: usize) -> Result<(Box<dyn Store>, String)> {
         let Some(url) = self.mailbox.to_str().filter(|text| text.contains("://")) else {
             let maildir = Maildir::open(Path::new(&self.mailbox), max_size)?;
             let name = maildir.root().display().to_string();
             return Ok((Box::new(maildir), name));
         };
         let account: Account = url.parse()?;
-        let password = Password { command: self.password_command.clone(), is_token: self.oauth2 };
+        let password = Password {
+            command: watching.password_command.clone(),
+            is_token: watching.oauth2.unwrap_or(false),
+        };
         let name = account.name();
-        Ok((Box::new(Imap::connect(account, password, self.ca_file.as_deref(), max_size)?), name))
+        Ok((Box::new(Imap::connect(account, password, watching.ca_file.as_deref(), max_size)?), name))
     }
 }
 

@@ -79,22 +79,18 @@ pub struct KnownFolder {
     pub copies: AHashMap<CopyKey, KnownCopy>,
 }
 
-#[derive(Default)]
 pub struct Journal {
     pub folders: BTreeMap<FolderKey, KnownFolder>,
     pub tracks: AHashMap<Delivery, Track>,
     pub is_past_first_run: bool,
-    /// `None` for a rehearsal, which is remembered in memory alone.
-    file: Option<Locked>,
-    entries_in_file: usize,
-    /// Applied, and not yet written.
-    unwritten: Vec<Entry>,
-}
-
-struct Locked {
     path: PathBuf,
     log: File,
     _lock: File,
+    entries_in_file: usize,
+    /// A write has failed, so a frame that followed it might never be read.
+    is_torn: bool,
+    /// Applied, and not yet written.
+    unwritten: Vec<Entry>,
 }
 
 fn open_private(path: &Path) -> Result<File> {
@@ -111,40 +107,52 @@ impl Journal {
             }
             TryLockError::Error(error) => cannot("lock", path)(error),
         })?;
-        let (mut journal, whole) = Self::read(path)?;
-        let mut log = open_private(path)?;
+        let mut journal = Self {
+            folders: BTreeMap::new(),
+            tracks: AHashMap::new(),
+            is_past_first_run: false,
+            path: path.to_owned(),
+            log: open_private(path)?,
+            _lock: lock,
+            entries_in_file: 0,
+            is_torn: false,
+            unwritten: Vec::new(),
+        };
+        let whole = journal.load()?;
         let start = if whole == 0 { MAGIC } else { b"" };
+        let log = &mut journal.log;
         log.set_len(whole as u64).and_then(|()| log.write_all(start)).map_err(cannot("write", path))?;
-        journal.file = Some(Locked { path: path.to_owned(), log, _lock: lock });
         Ok(journal)
     }
 
-    /// One that starts from the file and never writes to it.
-    pub fn rehearsal(path: &Path) -> Result<Self> {
-        Ok(Self::read(path)?.0)
+    /// One in the folder `stage` that starts as a copy of that at `path`.
+    pub fn rehearsal(path: &Path, stage: &Path) -> Result<Self> {
+        let copy = stage.join(".journal");
+        match std::fs::copy(path, &copy) {
+            Err(error) if error.kind() != io::ErrorKind::NotFound => Err(cannot("copy", path)(error)),
+            _ => Self::open(&copy),
+        }
     }
 
-    /// Also returns how many bytes of the file are whole.
-    fn read(path: &Path) -> Result<(Self, usize)> {
-        let bytes = match std::fs::read(path) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => Vec::new(),
-            other => other.map_err(cannot("read", path))?,
-        };
-        let mut journal = Self::default();
-        let Some(mut rest) = bytes.strip_prefix(MAGIC) else {
+    /// Takes the state of the file. Returns how many of its bytes are whole.
+    fn load(&mut self) -> Result<usize> {
+        let bytes = std::fs::read(&self.path).map_err(cannot("read", &self.path))?;
+        if !bytes.starts_with(MAGIC) && !MAGIC.starts_with(&bytes) {
             let advice = "this spamlsh cannot read the watcher's journal; upgrade it, or remove the file to start anew";
-            return if MAGIC.starts_with(&bytes) {
-                Ok((journal, 0))
-            } else {
-                Err(Error::invalid(advice).at(path))
-            };
-        };
+            return Err(Error::invalid(advice).at(&self.path));
+        }
+        self.folders.clear();
+        self.tracks.clear();
+        self.is_past_first_run = false;
+        self.entries_in_file = 0;
+        self.unwritten.clear();
+        let Some(mut rest) = bytes.strip_prefix(MAGIC) else { return Ok(0) };
         while let Some((entries, after)) = next_frame(rest) {
-            journal.entries_in_file += entries.len();
-            entries.iter().for_each(|entry| journal.apply(entry));
+            self.entries_in_file += entries.len();
+            entries.iter().for_each(|entry| self.apply(entry));
             rest = after;
         }
-        Ok((journal, bytes.len() - rest.len()))
+        Ok(bytes.len() - rest.len())
     }
 
     fn apply(&mut self, entry: &Entry) {
@@ -182,30 +190,36 @@ impl Journal {
     }
 
     pub fn commit(&mut self) -> Result<()> {
-        let entries = std::mem::take(&mut self.unwritten);
-        let Some(file) = self.file.as_mut().filter(|_| !entries.is_empty()) else { return Ok(()) };
-        self.entries_in_file += entries.len();
+        if self.unwritten.is_empty() {
+            return Ok(());
+        }
+        let entries = self.entries_in_file + self.unwritten.len();
         let needed =
             self.tracks.len() + self.folders.values().map(|folder| 1 + folder.copies.len()).sum::<usize>();
-        if entries.len() > 20 * ENTRIES_IN_A_FRAME || self.entries_in_file > WASTE.0 * needed + WASTE.1 {
+        let is_wasteful =
+            self.unwritten.len() > 20 * ENTRIES_IN_A_FRAME || entries > WASTE.0 * needed + WASTE.1;
+        if std::mem::replace(&mut self.is_torn, true) || is_wasteful {
+            self.rewrite()?;
             self.entries_in_file = needed;
-            return self.rewrite();
+        } else {
+            let frame = frame(&self.unwritten)?;
+            self.log
+                .write_all(&frame)
+                .and_then(|()| self.log.sync_data())
+                .map_err(cannot("write", &self.path))?;
+            self.entries_in_file = entries;
         }
-        let frame = frame(&entries)?;
-        file.log.write_all(&frame).and_then(|()| file.log.sync_data()).map_err(cannot("write", &file.path))
+        self.is_torn = false;
+        self.unwritten = Vec::new();
+        Ok(())
     }
 
     /// Back to the last commit.
     pub fn roll_back(&mut self) -> Result<()> {
-        if let Some(file) = self.file.take_if(|_| !self.unwritten.is_empty()) {
-            *self = Self { file: None, ..Self::read(&file.path)?.0 };
-            self.file = Some(file);
-        }
-        Ok(())
+        if self.unwritten.is_empty() { Ok(()) } else { self.load().map(drop) }
     }
 
     fn rewrite(&mut self) -> Result<()> {
-        let Some(file) = &mut self.file else { return Ok(()) };
         let of_folders = self.folders.iter().flat_map(|(&folder, known)| {
             let copies =
                 known.copies.iter().map(move |(&key, &copy)| Entry::Copy { folder, key, copy: Some(copy) });
@@ -215,7 +229,7 @@ impl Journal {
             self.tracks.iter().map(|(&delivery, &track)| Entry::Track { delivery, track: Some(track) });
         let mut all =
             of_folders.chain(tracks).chain(self.is_past_first_run.then_some(Entry::FirstRunDone)).peekable();
-        let draft = file.path.with_extension("draft");
+        let draft = self.path.with_extension("draft");
         let mut log = open_private(&draft)?;
         log.set_len(0).and_then(|()| log.write_all(MAGIC)).map_err(cannot("write", &draft))?;
         while all.peek().is_some() {
@@ -223,9 +237,9 @@ impl Journal {
             log.write_all(&frame(&entries)?).map_err(cannot("write", &draft))?;
         }
         log.sync_data()
-            .and_then(|()| std::fs::rename(&draft, &file.path))
-            .map_err(cannot("write", &file.path))?;
-        file.log = log;
+            .and_then(|()| std::fs::rename(&draft, &self.path))
+            .map_err(cannot("write", &self.path))?;
+        self.log = log;
         Ok(())
     }
 }
@@ -272,6 +286,24 @@ mod tests {
         (0..10_000).for_each(|_| journal.set_status(delivery, Status::Ham));
         journal.commit().unwrap();
         assert!(path.metadata().unwrap().len() < 100);
-        assert_eq!(Journal::rehearsal(&path).unwrap().status(delivery), Some(Status::Ham));
+        assert_eq!(Journal::rehearsal(&path, folder.path()).unwrap().status(delivery), Some(Status::Ham));
+    }
+
+    #[test]
+    fn a_failed_write_is_rolled_back_and_hides_no_later_commit() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("journal");
+        let delivery = Delivery(Key(1));
+        let mut journal = Journal::open(&path).unwrap();
+        journal.log.write_all(b"half a frame").unwrap();
+        journal.log = File::open(&path).unwrap();
+        journal.set_status(delivery, Status::Spam);
+        assert!(journal.commit().is_err());
+        journal.roll_back().unwrap();
+        assert_eq!(journal.status(delivery), None);
+        journal.set_status(delivery, Status::Ham);
+        journal.commit().unwrap();
+        drop(journal);
+        assert_eq!(Journal::open(&path).unwrap().status(delivery), Some(Status::Ham));
     }
 }

@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::features::reading::Reading;
 use crate::log;
 use crate::mailbox::source::guarded;
-use ahash::AHashMap;
+use ahash::{AHashMap, AHashSet};
 
 /// The first run commits after so many messages, which bounds its memory and what a kill makes it repeat.
 const BATCH: usize = 4000;
@@ -42,12 +42,19 @@ impl Watcher<'_> {
             let listed = unless_local(self.store.list(folder), folder)?.unwrap_or_default();
             work.push((folder, self.reconcile(folder, &listed, &mut News::default())));
         }
+        // If an earlier try was cut short, the user may have moved mail since.
+        let mut moved: AHashSet<_> = self.journal.tracks.keys().copied().collect();
+        for copy in self.journal.folders.values().flat_map(|known| known.copies.values()) {
+            if let Some(delivery) = copy.delivery.filter(|_| !copy.flags.is_deleted) {
+                moved.remove(&delivery);
+            }
+        }
         let total = work.iter().map(|(_, unknown)| unknown.len()).sum();
         let mut count = Count::default();
         let mut done = 0;
         for (folder, unknown) in &work {
             for batch in unknown.chunks(BATCH) {
-                self.learn_batch(folder, batch, &mut count, &mut |tell| {
+                self.learn_batch(folder, batch, &moved, &mut count, &mut |tell| {
                     done += 1;
                     tell(Event::Progress { done, total })
                 })?;
@@ -68,6 +75,7 @@ impl Watcher<'_> {
         &mut self,
         folder: &Folder,
         batch: &[Listed],
+        moved: &AHashSet<Delivery>,
         count: &mut Count,
         step: Step,
     ) -> Result<()> {
@@ -95,6 +103,12 @@ impl Watcher<'_> {
                 if let Some((delivery, status, edit)) =
                     raw.and_then(|raw| guarded(|| Reading::with(raw, decide)).ok())
                 {
+                    let is_rescued = folder.purpose != Purpose::Junk
+                        && self.journal.status(delivery) == Some(Status::Spam);
+                    if is_rescued || moved.contains(&delivery) {
+                        // The survey finds it next, and takes it as a correction.
+                        return step(self.tell);
+                    }
                     copy.delivery = Some(delivery);
                     edit.map_or(Ok(()), |edit| training.push(edit))?;
                     if let Some(status) = status {
@@ -138,17 +152,19 @@ impl Watcher<'_> {
         }
         entries.into_iter().for_each(|entry| self.journal.note(entry));
         if !lessons.is_empty() {
-            self.teach(&lessons)?;
+            self.teach(lessons)?;
         }
         self.journal.commit()
     }
 
-    fn teach(&mut self, lessons: &AHashMap<Delivery, (Status, Lesson)>) -> Result<()> {
+    fn teach(&mut self, mut lessons: AHashMap<Delivery, (Status, Lesson)>) -> Result<()> {
+        let mut missed: AHashSet<_> = lessons.keys().copied().collect();
         let sources = Sources { bodies: &self.bodies, folders: &self.folders, journal: &self.journal };
         let mut count = Count::default();
         let taught = self.engine.change(self.user.as_ref(), None, |model| {
             let mut training = Training::new(model);
-            sources.fetch(&mut *self.store, lessons.keys().copied().collect(), |delivery, raw| {
+            sources.fetch(&mut *self.store, missed.clone(), |delivery, raw| {
+                missed.remove(&delivery);
                 let Some((status, lesson)) = lessons.get(&delivery) else { return Ok(()) };
                 count.add(*status);
                 guarded(|| lesson.edit_for(model, &self.engine.settings().checks, raw))
@@ -159,6 +175,10 @@ impl Watcher<'_> {
             training.finish()
         })?;
         taught.delay.iter().for_each(log::warn);
+        // What has only settled is decided again at a later pass.
+        lessons.retain(|delivery, (_, lesson)| {
+            !(missed.contains(delivery) && matches!(lesson, Lesson::Presume(_)))
+        });
         lessons.iter().for_each(|(&delivery, (status, _))| self.journal.set_status(delivery, *status));
         (self.tell)(Event::Learned { spam: count.spam, ham: count.ham, is_first_run: false })
     }

@@ -1,7 +1,7 @@
 //! A Maildir with its folders: Maildir++ (`.Junk.Old`), or a tree of Maildirs (`Junk/Old`).
 
 use super::store::{CopyKey, Flags, Folder, Listed, Purpose, Receiver, Stamp, Store};
-use crate::error::{Error, Result, cannot};
+use crate::error::{Error, ErrorKind, Result, cannot};
 use crate::log;
 use crate::mailbox::container::{Container, Opener};
 use crate::mailbox::intake::Scope;
@@ -11,7 +11,7 @@ use crate::store::database::copy_ownership;
 use crate::time::Time;
 use ahash::AHashMap;
 use std::ffi::OsString;
-use std::io;
+use std::io::{self, Write};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{MetadataExt, chown};
 use std::path::{Path, PathBuf};
@@ -91,14 +91,45 @@ fn is_maildir(path: &Path) -> bool {
     PARTS.iter().all(|part| path.join(part).is_dir())
 }
 
+/// Whether the path is one folder of a mailbox. Watched alone, Junk would be taken for an inbox.
+fn is_one_of_many(path: &Path) -> bool {
+    let Some((parent, name)) = path.parent().zip(path.file_name()) else { return false };
+    let name = name.to_string_lossy();
+    let is_folder_name = name.starts_with('.') || purpose_of(&name) != Purpose::Own;
+    is_folder_name && ["", "INBOX", "Inbox", "inbox"].iter().any(|inbox| is_maildir(&parent.join(inbox)))
+}
+
+/// `name` is the path below the root.
+fn purpose_of(name: &str) -> Purpose {
+    match name.trim_start_matches('.') {
+        inbox if inbox.is_empty() || inbox.eq_ignore_ascii_case("inbox") => Purpose::Inbox,
+        // A copy of all of an account, its spam and its sent mail too.
+        other if other.ends_with("All Mail") => Purpose::Ignored,
+        other => Purpose::of_names(other.split(['.', '/'])),
+    }
+}
+
+/// Many clients show only the folders in Dovecot's or Courier's list of subscriptions.
+fn subscribe_to_junk(root: &Path) -> io::Result<()> {
+    for (list, name) in [("subscriptions", "Junk"), ("courierimapsubscribed", "INBOX.Junk")] {
+        let Ok(names) = std::fs::read(root.join(list)) else { continue };
+        if !names.split(|&byte| byte == b'\n').any(|line| line == name.as_bytes()) {
+            let gap = if names.last().is_some_and(|&byte| byte != b'\n') { "\n" } else { "" };
+            let mut file = std::fs::File::options().append(true).open(root.join(list))?;
+            file.write_all(format!("{gap}{name}\n").as_bytes())?;
+        }
+    }
+    Ok(())
+}
+
 impl Maildir {
     pub fn open(root: &Path, max_size: usize) -> Result<Self> {
         let root = std::fs::canonicalize(root).map_err(cannot("read", root))?;
-        let mut maildir = Self { root, max_size, paths: AHashMap::new(), listed: None };
-        if !maildir.folders()?.iter().any(|folder| folder.purpose == Purpose::Inbox) {
-            let advice = "not a Maildir; name the folder that has cur/ and new/ or an INBOX, or an account as imaps://user@host";
-            return Err(Error::invalid(advice).at(&maildir.root));
+        if is_one_of_many(&root) {
+            return Err(Error::invalid("this is one folder of a mailbox; name the folder above it").at(&root));
         }
+        let mut maildir = Self { root, max_size, paths: AHashMap::new(), listed: None };
+        maildir.folders()?;
         Ok(maildir)
     }
 
@@ -111,12 +142,16 @@ impl Maildir {
     }
 
     fn read_names(&mut self, folder: &Folder) -> Result<&AHashMap<CopyKey, Name>> {
+        self.listed = None;
         let mut names = AHashMap::new();
         for part in PARTS {
             let path = self.path(folder).join(part);
             for entry in std::fs::read_dir(&path).map_err(cannot("read", &path))? {
-                let name = Name { part, file: entry.map_err(cannot("read", &path))?.file_name() };
-                if !name.file.as_bytes().starts_with(b".") {
+                let entry = entry.map_err(cannot("read", &path))?;
+                let name = Name { part, file: entry.file_name() };
+                // Opening a pipe would block.
+                let is_file = entry.file_type().is_ok_and(|kind| kind.is_file()) || entry.path().is_file();
+                if is_file && !name.file.as_bytes().starts_with(b".") {
                     names.insert(name.key(), name);
                 }
             }
@@ -155,7 +190,8 @@ impl Store for Maildir {
                 || (entry.path().is_dir()
                     && !["cur", "new", "tmp"].iter().any(|part| entry.file_name() == *part))
         };
-        let walk = walkdir::WalkDir::new(&self.root).max_depth(DEEPEST).sort_by_file_name().into_iter();
+        // A sorted walk would read all of cur/ before it is passed over.
+        let walk = walkdir::WalkDir::new(&self.root).max_depth(DEEPEST).into_iter();
         std::fs::read_dir(&self.root).map_err(cannot("read", &self.root))?;
         let mut folders = Vec::new();
         for path in walk
@@ -165,15 +201,16 @@ impl Store for Maildir {
             .filter(|path| is_maildir(path))
         {
             let name = path.strip_prefix(&self.root).unwrap_or(&path).to_string_lossy().into_owned();
-            let purpose = match name.trim_start_matches('.') {
-                inbox if inbox.is_empty() || inbox.eq_ignore_ascii_case("inbox") => Purpose::Inbox,
-                // A copy of all of an account, its spam and its sent mail too.
-                other if other.ends_with("All Mail") => Purpose::Ignored,
-                other => Purpose::of_names(other.split(['.', '/'])),
-            };
+            let purpose = purpose_of(&name);
             self.paths.insert(name.clone(), path);
             folders.push(Folder { name, purpose });
         }
+        // It may also be a disk that is not mounted, so a running watcher tries again.
+        if !folders.iter().any(|folder| folder.purpose == Purpose::Inbox) {
+            let advice = "not a Maildir; name the folder that has cur/ and new/ or an INBOX, or an account as imaps://user@host";
+            return Err(Error::new(ErrorKind::Io, advice).at(&self.root));
+        }
+        folders.sort_unstable_by(|a, b| a.name.cmp(&b.name));
         // Junk itself comes before what is below it, and before a folder of another such name.
         folders.sort_by_key(|folder| {
             (folder.name.trim_start_matches('.').matches(['.', '/']).count(), !folder.name.ends_with("Junk"))
@@ -185,6 +222,9 @@ impl Store for Maildir {
         let is_tree = !is_maildir(&self.root)
             || self.paths.keys().any(|name| !name.is_empty() && !name.starts_with('.'));
         let junk = self.root.join(if is_tree { "Junk" } else { ".Junk" });
+        if let Err(error) = subscribe_to_junk(&self.root) {
+            log::warn(format_args!("cannot subscribe to Junk: {error}; do that in your mail program"));
+        }
         let like = self.root.metadata().map_err(cannot("read", &self.root))?;
         for path in ["", "tmp", "new", "cur"].map(|part| junk.join(part)).iter().filter(|path| !path.is_dir())
         {
@@ -227,11 +267,10 @@ impl Store for Maildir {
             match self.with_file(folder, key, |path, _| read(&opener, path))? {
                 Some(Ok(message)) => receiver(key, message.as_deref())?,
                 Some(Err(error)) if error.kind() != io::ErrorKind::NotFound => {
-                    log::warn(format_args!(
-                        "a message in {} cannot be read: {error}",
+                    log::warn_once(format_args!(
+                        "a message in {} cannot be read: {error}; it is left for later",
                         self.path(folder).display()
                     ));
-                    receiver(key, None)?;
                 }
                 _ => {}
             }

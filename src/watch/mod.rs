@@ -22,13 +22,14 @@ use crate::log;
 use crate::model::users::User;
 use crate::sketch::hash::Key;
 use crate::time::Time;
-use journal::Journal;
+use journal::{FolderKey, Journal};
 use policy::Clock;
+use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
-use store::{Folder, Purpose, Store};
+use store::{Folder, Purpose, Stamp, Store};
 
-/// With nothing new, what has settled meanwhile is looked for this often.
+/// With nothing new, what has settled or become readable meanwhile is looked for this often.
 const SETTLING: Duration = Duration::from_secs(60);
 /// The wait after a failure doubles up to this.
 const LONGEST_RETRY: Duration = Duration::from_secs(16);
@@ -70,7 +71,9 @@ pub struct Watcher<'a> {
     folders: Vec<Folder>,
     bodies: bodies::Bodies,
     last_decided: Option<Instant>,
-    /// Holds the copy of the model that a rehearsal teaches.
+    /// Folders that had a message which could not be fetched, with their stamp and the time of that try.
+    incomplete: BTreeMap<FolderKey, (Stamp, Instant)>,
+    /// Holds a rehearsal's copies of the model and the journal.
     _stage: Option<tempfile::TempDir>,
 }
 
@@ -95,7 +98,10 @@ impl<'a> Watcher<'a> {
         }
         engine.change(user.as_ref(), Some(&ModelOptions::default()), |_| Ok(()))?;
         Ok(Self {
-            journal: if options.is_rehearsal { Journal::rehearsal(&path) } else { Journal::open(&path) }?,
+            journal: match &stage {
+                Some(stage) => Journal::rehearsal(&path, stage.path())?,
+                None => Journal::open(&path)?,
+            },
             engine,
             user,
             store,
@@ -104,6 +110,7 @@ impl<'a> Watcher<'a> {
             folders: Vec::new(),
             bodies: bodies::Bodies::default(),
             last_decided: None,
+            incomplete: BTreeMap::new(),
             _stage: stage,
         })
     }
@@ -118,9 +125,14 @@ impl<'a> Watcher<'a> {
 
     /// Looks at the mailbox once, and again if it has moved something, so that its own moves are on record.
     pub fn pass(&mut self) -> Result<()> {
+        // What a failed pass has seen but not acted on must be seen again.
+        self.journal.roll_back()?;
         let result = self.round().and_then(|has_moved| if has_moved { self.round() } else { Ok(false) });
         self.bodies = bodies::Bodies::default();
-        result.map(drop).or_else(|error| self.journal.roll_back().and(Err(error)))
+        if result.is_err() {
+            self.incomplete.clear();
+        }
+        result.map(drop)
     }
 
     /// Returns whether it moved anything.

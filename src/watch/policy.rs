@@ -97,6 +97,7 @@ pub fn decide(status: Option<Status>, at: Whereabouts, clock: Clock) -> Decision
         // The user got to it first.
         Some(Status::Suspect(_)) if at.in_wanted && !at.is_leaving => without_lesson(Status::Unread),
         Some(Status::Doubled(_)) if at.in_wanted && !at.in_junk => taught(Label::Ham),
+        Some(Status::Doubled(_)) if !at.in_wanted && at.came_to_junk => taught(Label::Spam),
         Some(Status::Doubled(_)) if !at.in_wanted => without_lesson(Status::Suspect(clock.now)),
         // From then on, emptying Junk is no longer the second half of a rescue.
         Some(Status::Doubled(since)) if since <= clock.now.days_earlier(DAYS_TO_FINISH_A_MOVE) => {

@@ -1,17 +1,22 @@
 //! Brings the journal's picture of the folders up to date, and says where each message is.
 
-use super::Watcher;
 use super::journal::{Delivery, Entry, FolderKey, Journal, KnownCopy};
 use super::policy::Whereabouts;
 use super::store::{Folder, Listed, Purpose};
-use crate::engine::stamp;
+use super::{SETTLING, Watcher};
 use crate::error::{ErrorKind, Result};
 use crate::features::identity::MessageId;
 use crate::features::reading::Reading;
 use crate::log;
+use crate::mail::message::Tidy;
 use crate::mailbox::source::guarded;
 use crate::sketch::hash::Key;
 use ahash::{AHashMap, AHashSet};
+use std::time::Instant;
+
+/// How the fields begin in which spamlsh, SpamAssassin, Rspamd and bogofilter call a message spam.
+const MARKS: [(&str, &str); 4] =
+    [("x-spam-flag", "yes"), ("x-spam-status", "yes"), ("x-spam", "yes"), ("x-bogosity", "spam")];
 
 /// What has happened since the last pass.
 #[derive(Default)]
@@ -60,6 +65,13 @@ impl Whereabouts {
 }
 
 impl News {
+    fn arrival(&mut self, delivery: Delivery, purpose: Purpose) -> &mut Whereabouts {
+        let at = self.arrivals.entry(delivery).or_default();
+        at.came_to_junk |= purpose == Purpose::Junk;
+        at.came_to_wanted |= matches!(purpose, Purpose::Inbox | Purpose::Own);
+        at
+    }
+
     pub fn whereabouts(&self, journal: &Journal) -> AHashMap<Delivery, Whereabouts> {
         let mut all = self.arrivals.clone();
         all.reserve(journal.tracks.len());
@@ -79,9 +91,11 @@ impl Watcher<'_> {
         let folders = self.folders.clone();
         let present: Vec<_> = folders.iter().map(Folder::key).collect();
         let mut changed = Vec::new();
+        self.incomplete.retain(|_, (_, tried)| tried.elapsed() < SETTLING);
         for folder in &folders {
             let stamp = self.store.stamp(folder);
             let known = self.journal.folders.get(&folder.key()).and_then(|known| known.stamp);
+            let known = known.or(self.incomplete.get(&folder.key()).map(|&(stamp, _)| stamp));
             changed.extend(
                 unless_local(stamp, folder)?
                     .filter(|&stamp| stamp.is_none() || stamp != known)
@@ -101,6 +115,9 @@ impl Watcher<'_> {
             let Some(listed) = unless_local(self.store.list(folder), folder)? else { continue };
             let unknown = self.reconcile(folder, &listed, &mut news);
             let is_whole = self.identify(folder, unknown, &mut news)?;
+            if let Some(stamp) = stamp.filter(|_| !is_whole) {
+                self.incomplete.insert(folder.key(), (stamp, Instant::now()));
+            }
             let stamp = stamp.filter(|_| is_whole);
             if self.journal.folders.get(&folder.key()).is_some_and(|known| known.stamp != stamp) {
                 self.journal.note(Entry::Folder { folder: folder.key(), purpose: folder.purpose, stamp });
@@ -126,6 +143,12 @@ impl Watcher<'_> {
             match known.copies.get(&one.key) {
                 Some(&copy) => {
                     still_there += 1;
+                    // A client that moves by copying and marking takes the mark off to undo that.
+                    if let Some(delivery) =
+                        copy.delivery.filter(|_| copy.flags.is_deleted && !one.flags.is_deleted)
+                    {
+                        news.arrival(delivery, folder.purpose);
+                    }
                     let flagged = KnownCopy { flags: one.flags, ..copy };
                     entries.extend((flagged != copy).then_some(Entry::Copy {
                         folder: key,
@@ -142,7 +165,7 @@ impl Watcher<'_> {
             let gone = known.copies.keys().filter(|copy| !present.contains(copy));
             entries.extend(gone.map(|&copy| Entry::Copy { folder: key, key: copy, copy: None }));
         }
-        news.has_changed |= !entries.is_empty() || !unknown.is_empty();
+        news.has_changed |= !entries.is_empty();
         entries.into_iter().for_each(|entry| self.journal.note(entry));
         unknown.sort_unstable_by_key(|one| one.key);
         unknown
@@ -161,17 +184,24 @@ impl Watcher<'_> {
             let copy = KnownCopy { delivery, flags: unknown[place].flags, is_leaving: false };
             self.journal.note(Entry::Copy { folder: folder.key(), key, copy: Some(copy) });
             missing = missing.saturating_sub(1);
+            news.has_changed = true;
             if let Some((delivery, raw)) = delivery.zip(raw) {
-                let at = news.arrivals.entry(delivery).or_default();
-                at.came_to_junk |= folder.purpose == Purpose::Junk;
-                at.came_to_wanted |= matches!(folder.purpose, Purpose::Inbox | Purpose::Own);
-                at.is_marked |= stamp::is_flagged(raw);
+                news.arrival(delivery, folder.purpose).is_marked |= is_marked(raw);
                 self.bodies.keep(delivery, raw);
             }
             Ok(())
         })?;
         Ok(missing == 0)
     }
+}
+
+fn is_marked(raw: &[u8]) -> bool {
+    let tidy = Tidy::new(raw);
+    let header = tidy.split().header;
+    MARKS.iter().any(|(name, word)| {
+        let start = header.raw(name).and_then(|value| value.trim_ascii().get(..word.len()));
+        start.is_some_and(|start| start.eq_ignore_ascii_case(word.as_bytes()))
+    })
 }
 
 /// One folder that cannot be read does not stop the work on the others.

@@ -18,4 +18,5 @@ mod stores;
 mod support;
 mod tools;
 mod users;
+mod watch;
 mod wrappers;
