@@ -74,10 +74,18 @@ pub fn place_of(name: &[u8]) -> Option<usize> {
     NAMES.iter().position(|ours| name.trim_ascii_end().eq_ignore_ascii_case(ours.as_bytes()))
 }
 
+/// How the fields begin in which spamlsh, SpamAssassin, Rspamd and bogofilter call a message spam.
+const MARKS: [(&str, &str); 4] =
+    [("x-spam-flag", "yes"), ("x-spam-status", "yes"), ("x-spam", "yes"), ("x-bogosity", "spam")];
+
 /// Whether a filter before this one has called the message spam.
 pub fn is_flagged(raw: &[u8]) -> bool {
     let tidy = Tidy::new(raw);
-    tidy.split().header.raw(NAMES[0]).is_some_and(|value| value.trim_ascii().eq_ignore_ascii_case(b"yes"))
+    let header = tidy.split().header;
+    MARKS.iter().any(|(name, word)| {
+        let start = header.raw(name).and_then(|value| value.trim_ascii().get(..word.len()));
+        start.is_some_and(|start| start.eq_ignore_ascii_case(word.as_bytes()))
+    })
 }
 
 /// How a message ends its lines.

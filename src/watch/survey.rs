@@ -4,19 +4,15 @@ use super::journal::{Delivery, Entry, FolderKey, Journal, KnownCopy};
 use super::policy::Whereabouts;
 use super::store::{Folder, Listed, Purpose};
 use super::{SETTLING, Watcher};
+use crate::engine::stamp;
 use crate::error::{ErrorKind, Result};
 use crate::features::identity::MessageId;
 use crate::features::reading::Reading;
 use crate::log;
-use crate::mail::message::Tidy;
 use crate::mailbox::source::guarded;
 use crate::sketch::hash::Key;
 use ahash::{AHashMap, AHashSet};
 use std::time::Instant;
-
-/// How the fields begin in which spamlsh, SpamAssassin, Rspamd and bogofilter call a message spam.
-const MARKS: [(&str, &str); 4] =
-    [("x-spam-flag", "yes"), ("x-spam-status", "yes"), ("x-spam", "yes"), ("x-bogosity", "spam")];
 
 /// What has happened since the last pass.
 #[derive(Default)]
@@ -186,22 +182,13 @@ impl Watcher<'_> {
             missing = missing.saturating_sub(1);
             news.has_changed = true;
             if let Some((delivery, raw)) = delivery.zip(raw) {
-                news.arrival(delivery, folder.purpose).is_marked |= is_marked(raw);
+                news.arrival(delivery, folder.purpose).is_marked |= stamp::is_flagged(raw);
                 self.bodies.keep(delivery, raw);
             }
             Ok(())
         })?;
         Ok(missing == 0)
     }
-}
-
-fn is_marked(raw: &[u8]) -> bool {
-    let tidy = Tidy::new(raw);
-    let header = tidy.split().header;
-    MARKS.iter().any(|(name, word)| {
-        let start = header.raw(name).and_then(|value| value.trim_ascii().get(..word.len()));
-        start.is_some_and(|start| start.eq_ignore_ascii_case(word.as_bytes()))
-    })
 }
 
 /// One folder that cannot be read does not stop the work on the others.
