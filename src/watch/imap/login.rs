@@ -1,0 +1,153 @@
+//! From a URL to a session that is logged in. The password is asked for only once the server has proved itself.
+
+use super::account::Account;
+use super::link::{Link, unreachable};
+use super::session::{Answer, Session};
+use super::wire::Reply;
+use crate::error::{Error, Result};
+use crate::text::printable;
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+use rustls::RootCertStore;
+use std::os::unix::ffi::OsStringExt;
+use std::process::{Command, Stdio};
+
+/// Refusals that say nothing against the password (RFC 9051, 7.1).
+const PASSING_FAULTS: [&str; 4] = ["UNAVAILABLE", "INUSE", "LIMIT", "SERVERBUG"];
+
+pub struct Password {
+    /// Without it, `$SPAMLSH_IMAP_PASSWORD`.
+    pub command: Option<String>,
+    pub is_token: bool,
+}
+
+pub struct Login {
+    pub account: Account,
+    pub password: Password,
+    pub authorities: Option<RootCertStore>,
+    pub max_size: usize,
+}
+
+impl Password {
+    fn get(&self) -> Result<Vec<u8>> {
+        let Some(command) = &self.command else {
+            let found = std::env::var_os("SPAMLSH_IMAP_PASSWORD").filter(|found| !found.is_empty());
+            return found.map(OsStringExt::into_vec).ok_or_else(|| {
+                Error::invalid("there is no password; give --password-command, or set $SPAMLSH_IMAP_PASSWORD")
+            });
+        };
+        // The command's own text may hold the password.
+        let failed =
+            |cause: String| Error::invalid(format!("the password command {cause}; try it in a shell"));
+        let mut shell = Command::new("/bin/sh");
+        shell.args(["-c", command]).stdin(Stdio::inherit()).stderr(Stdio::inherit());
+        let output = shell.output().map_err(|error| failed(format!("cannot be started: {error}")))?;
+        if !output.status.success() {
+            return Err(failed(format!("failed ({})", output.status)));
+        }
+        let line = output.stdout.split(|&byte| byte == b'\n').next().unwrap_or_default();
+        match line.strip_suffix(b"\r").unwrap_or(line) {
+            [] => Err(failed("printed nothing on its first line".into())),
+            line => Ok(line.to_vec()),
+        }
+    }
+}
+
+impl Login {
+    pub fn connect(&self) -> Result<Session> {
+        let Account { host, port, starts_with_tls, .. } = &self.account;
+        let mut link = Link::open(host, *port)?;
+        if *starts_with_tls {
+            link.encrypt(host, self.authorities.as_ref())?;
+        }
+        let mut session = Session::new(link, self.max_size);
+        let greeting = Reply::read(&mut session.input, 0)?;
+        // Before TLS, PREAUTH would be a way around STARTTLS (RFC 9051, 7.1.4).
+        let is_logged_in = *starts_with_tls && greeting.is("PREAUTH");
+        if !is_logged_in && !greeting.is("OK") {
+            let text = printable(String::from_utf8_lossy(&greeting.bytes).trim_end(), 200);
+            return Err(unreachable(format_args!("{host} offers no IMAP login on port {port}: {text}")));
+        }
+        if !is_logged_in {
+            session.ask_capabilities()?;
+            self.secure(&mut session)?;
+            self.log_in(&mut session)?;
+        }
+        session.ask_capabilities().map(|()| session)
+    }
+
+    /// RFC 9051, 6.2.1.
+    fn secure(&self, session: &mut Session) -> Result<()> {
+        let host = &self.account.host;
+        let link = session.input.get_ref();
+        if link.is_encrypted() || (link.is_loopback() && !session.offers("STARTTLS")) {
+            return Ok(());
+        }
+        if !session.offers("STARTTLS") {
+            return Err(Error::invalid(format!(
+                "{host} offers no STARTTLS, and the password is not sent in the clear; use imaps://"
+            )));
+        }
+        session.run("STARTTLS")?.or_fail("start TLS")?;
+        if !session.input.buffer().is_empty() {
+            return Err(unreachable(format_args!("{host} went on in the clear after STARTTLS")));
+        }
+        session.input.get_mut().encrypt(host, self.authorities.as_ref())?;
+        session.ask_capabilities()
+    }
+
+    fn log_in(&self, session: &mut Session) -> Result<()> {
+        let user = self.account.user.as_bytes();
+        let takes_password = session.offers("AUTH=PLAIN") || !session.offers("LOGINDISABLED");
+        let is_token = self.password.is_token || !takes_password;
+        if is_token && !session.offers("AUTH=XOAUTH2") {
+            return Err(Error::invalid(match takes_password {
+                true => "the IMAP server takes no XOAUTH2 token; use a password, without --oauth2",
+                false => "the IMAP server takes neither a password nor a token here; try imaps://",
+            }));
+        }
+        let secret = self.password.get()?;
+        let encoded = BASE64_STANDARD.encode(match is_token {
+            true => [b"user=", user, b"\x01auth=Bearer ", &secret, b"\x01\x01"].concat(),
+            // RFC 4616, 2.
+            false => [b"\0", user, b"\0", &secret].concat(),
+        });
+        let answer = if is_token {
+            // A refused token is explained in a challenge, which takes an empty line.
+            converse(session, "AUTHENTICATE XOAUTH2", &[encoded.as_bytes(), b""])
+        } else if session.offers("AUTH=PLAIN") {
+            converse(session, "AUTHENTICATE PLAIN", &[encoded.as_bytes()])
+        } else {
+            // Literals carry any character (RFC 3501, 4.3).
+            let user_and_size = [user, format!(" {{{}}}", secret.len()).as_bytes()].concat();
+            converse(session, &format!("LOGIN {{{}}}", user.len()), &[&user_and_size, &secret])
+        };
+        // A server may repeat what it was sent.
+        let hide = |text: &str| text.replace(&encoded, "…").replace(&*String::from_utf8_lossy(&secret), "…");
+        let answer = answer.map_err(|error| Error::new(error.kind(), hide(&error.to_string())))?;
+        if answer.is_ok {
+            return Ok(());
+        }
+        let cause = printable(&hide(&answer.text), 300);
+        if PASSING_FAULTS.iter().any(|code| answer.has_code(code)) {
+            return Err(unreachable(format_args!("the IMAP server takes no login just now: {cause}")));
+        }
+        let what = if is_token { "token that was given as the password" } else { "password" };
+        Err(Error::invalid(format!(
+            "the IMAP server refused the login of {}: {cause}; check the user name and the {what}",
+            self.account.user
+        )))
+    }
+}
+
+/// Sends the next of `parts` whenever the server asks for more.
+fn converse(session: &mut Session, command: &str, parts: &[&[u8]]) -> Result<Answer> {
+    session.send(&[command])?;
+    for part in parts {
+        match session.answer_or_prompt(&mut |_, _| Ok(()))? {
+            Some(answer) => return Ok(answer),
+            None => session.send_more(part)?,
+        }
+    }
+    session.answer(&mut |_, _| Ok(()))
+}
