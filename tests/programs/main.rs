@@ -2,6 +2,7 @@
 
 mod clients;
 mod delivery;
+mod imap;
 mod packaging;
 mod servers;
 mod sharing;

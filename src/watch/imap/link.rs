@@ -95,7 +95,10 @@ impl Link {
         let failed = |error: &dyn std::fmt::Display| {
             unreachable(format_args!("cannot start TLS with {host}: {error}; check the URL's port"))
         };
-        #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but is the provider that Redis uses too")]
+        #[allow(
+            deprecated,
+            reason = "ring lacks post-quantum key exchange, but is the provider that Redis uses too"
+        )]
         let config = ClientConfig::builder_with_provider(Arc::new(rustls::crypto::ring::default_provider()))
             .with_safe_default_protocol_versions()
             .map_err(|error| failed(&error))?
