@@ -38,6 +38,11 @@ impl Checks {
         self.read(raw, &Envelope::default(), false, work)
     }
 
+    /// For a whole archive: it asks no server, since keys and records have changed since that mail came.
+    pub fn read_stamped<T>(&self, raw: &[u8], work: impl FnOnce(&Reading) -> T) -> T {
+        Self { authserv_id: self.authserv_id.clone(), resolver: None }.read_to_learn(raw, work)
+    }
+
     fn read<T>(
         &self,
         raw: &[u8],

@@ -14,7 +14,7 @@ use crate::mailbox::source::guarded;
 use ahash::{AHashMap, AHashSet};
 
 /// The first run commits after so many messages, which bounds its memory and what a kill makes it repeat.
-const BATCH: usize = 4000;
+const BATCH: usize = 2000;
 /// A message that is in no folder is remembered for so many days, in case it comes back from Trash.
 const DAYS_REMEMBERED: u32 = 90;
 
@@ -101,7 +101,7 @@ impl Watcher<'_> {
                     (delivery, decision.map(|decision| decision.status), edit)
                 };
                 if let Some((delivery, status, edit)) =
-                    raw.and_then(|raw| guarded(|| Reading::with(raw, decide)).ok())
+                    raw.and_then(|raw| guarded(|| self.engine.settings().checks.read_stamped(raw, decide)).ok())
                 {
                     let is_rescued = folder.purpose != Purpose::Junk
                         && self.journal.status(delivery) == Some(Status::Spam);

@@ -115,7 +115,7 @@ pub fn decide(status: Option<Status>, at: Whereabouts, clock: Clock) -> Decision
 
 fn first_sight(at: Whereabouts, clock: Clock) -> Decision {
     match () {
-        () if at.in_sent => without_lesson(Status::Sent),
+        () if at.in_sent => Decision { status: Status::Sent, lesson: Some(Lesson::Sent) },
         () if at.is_read && clock.is_first_run => presumed(Label::Ham),
         () if at.in_junk && clock.is_first_run => presumed(Label::Spam),
         () if at.in_junk && at.is_marked => without_lesson(Status::Suspect(clock.now)),

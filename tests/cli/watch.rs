@@ -369,3 +369,16 @@ fn corrections_count_after_a_first_run_that_was_cut_short() {
     mailbox.pass();
     assert_eq!([missed, wanted].map(|message| mailbox.0.judge(message)["verdict"].clone()), ["spam", "ham"]);
 }
+
+#[test]
+fn a_reply_to_mail_in_sent_stays_in_the_inbox() {
+    let mailbox = Mailbox::with(&[INBOX, JUNK, ".Sent"]);
+    mailbox.put(JUNK, &spam(), "");
+    mailbox.put(".Sent", "To: ana@work.example\nMessage-ID: <early@home.example>\n\nIs this real?\n", "S");
+    assert_eq!(mailbox.pass(), (1, 0));
+    mailbox.put(".Sent", "To: bo@work.example\nMessage-ID: <late@home.example>\n\nIs this real?\n", "S");
+    let replies = ["early", "late", "never"].map(|id| format!("In-Reply-To: <{id}@home.example>\n{}", spam()));
+    replies.iter().for_each(|reply| drop(mailbox.put(INBOX, reply, "")));
+    assert_eq!(mailbox.pass(), (1, 0));
+    assert_eq!(replies.map(|reply| mailbox.has(INBOX, &reply)), [true, true, false]);
+}
