@@ -1,9 +1,28 @@
 //! SPF, DKIM, DMARC and DNS lists, asked of the one resolver that the user named.
+//!
+//! [`Resolver::ask`] finds who handed the message over (`origin`, from the Received fields that `hop` reads). Then it
+//! runs `verify` (with `dkim`) and `lists` side by side. Each look-up goes through a `dns::Round`, which gives up in
+//! time, and `silence` spares later messages the wait for a resolver that is down.
 
-use crate::error::{Error, Result};
-use crate::mail::authentication::Authentication;
+mod dkim;
+mod dns;
+mod hop;
+mod lists;
+mod origin;
+mod silence;
+mod verify;
+
+use crate::error::Result;
+use crate::mail::authentication::{Authentication, Outcome};
 use crate::mail::dns_listing::DnsListing;
 use crate::mail::envelope::Envelope;
+use crate::mail::header::{Header, Place};
+use dns::Dns;
+use futures_util::future::{OptionFuture, join};
+use lists::Zones;
+use origin::Origin;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use verify::Claims;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Settings {
@@ -31,15 +50,41 @@ pub struct Answer {
 }
 
 /// Shared by all threads.
-pub struct Resolver;
+pub struct Resolver {
+    dns: Dns,
+    zones: Zones,
+}
 
 impl Resolver {
-    pub fn new(_settings: Settings) -> Result<Self> {
-        Err(Error::invalid("not built yet"))
+    /// Sends nothing.
+    pub fn new(settings: Settings) -> Result<Self> {
+        let zones = Zones::new(&settings.client_zones, &settings.link_zones)?;
+        Ok(Self { dns: Dns::new(settings.address)?, zones })
     }
 
-    /// Blocks, and always ends in time.
-    pub fn ask(&self, _question: &Question) -> Answer {
-        Answer::default()
+    /// Blocks, and always ends in time. Not for a thread that is running async code.
+    pub fn ask(&self, question: &Question) -> Answer {
+        catch_unwind(AssertUnwindSafe(|| self.answer(question))).unwrap_or_else(|_| {
+            let unknown = Outcome::TempError;
+            let results = Authentication { spf: unknown, dkim: unknown, dmarc: unknown };
+            Answer { authentication: question.wants_authentication.then_some(results), listings: Vec::new() }
+        })
+    }
+
+    fn answer(&self, question: &Question) -> Answer {
+        let header = Header::split(question.raw, Place::Message).0;
+        let origin = Origin::of(question, &header);
+        let wire = question.wants_authentication.then(|| dkim::as_sent(question.raw));
+        let claims = wire.as_deref().map(|wire| Claims::new(wire, &header, question.envelope, &origin));
+        let queries = if question.wants_listings {
+            self.zones.queries(origin.client, question.hosts)
+        } else {
+            Vec::new()
+        };
+        let (authentication, listings) = self.dns.run(async |round| {
+            let verified = OptionFuture::from(claims.as_ref().map(|claims| claims.verify(round)));
+            join(verified, lists::ask(round, queries)).await
+        });
+        Answer { authentication, listings }
     }
 }

@@ -3,6 +3,7 @@
 mod clients;
 mod delivery;
 mod imap;
+mod dns;
 mod packaging;
 mod servers;
 mod sharing;

@@ -1,8 +1,9 @@
 //! Postfix, Exim and Dovecot, each on loopback with its own folder. None can relay or look up a name.
 
 use crate::delivery::{dkim_sign, dkim_verifies};
+use crate::dns::{AUTHOR, Dnsmasq, LISTED, OWN, dns_tests, received};
 use crate::support::daemon::{Daemon, Server, connect, free_port};
-use crate::support::mail::{MEMO, SCAM, mail, text};
+use crate::support::mail::{MEMO, SCAM, mail, mail_from, text};
 use crate::support::{BINARY, Home, eventually, files_in};
 use crate::{contrib, unpacked};
 use std::io::{BufRead, BufReader, Read, Write};
@@ -20,13 +21,19 @@ impl Dialogue {
 
 /// Sends messages over one SMTP connection, and returns the reply to each.
 fn smtp(port: u16, messages: &[&str]) -> Vec<String> {
+    smtp_as(port, &["EHLO client.example"], "someone@mail.example", messages)
+}
+
+fn smtp_as(port: u16, greetings: &[&str], sender: &str, messages: &[&str]) -> Vec<String> {
     let mut dialogue = Dialogue(BufReader::new(connect(port)));
     let mut say = |text: &str| dialogue.say(text, |line| line.as_bytes().get(3) == Some(&b' '));
     say("");
-    say("EHLO client.example\r\n");
+    for greeting in greetings {
+        let reply = say(&format!("{greeting}\r\n"));
+        assert!(reply.starts_with('2'), "{reply}");
+    }
     let send = |message: &&str| {
-        for command in
-            ["MAIL FROM:<someone@mail.example>\r\n", "RCPT TO:<reader@home.example>\r\n", "DATA\r\n"]
+        for command in [&format!("MAIL FROM:<{sender}>\r\n"), "RCPT TO:<reader@home.example>\r\n", "DATA\r\n"]
         {
             let reply = say(command);
             assert!(reply.starts_with(['2', '3']), "{reply}");
@@ -59,12 +66,7 @@ impl Drop for Stopper<'_> {
     }
 }
 
-#[test]
-#[ignore = "needs postfix, python3-dkim and root"]
-fn postfix_stamps_and_rejects_through_the_milter() {
-    let (home, port) = (Home::knowing(SCAM), free_port());
-    home.run("block blocked.example").ok();
-    let daemon = Daemon::start(&home, "--reject-above 100");
+fn start_postfix<'a>(home: &'a Home, port: u16, daemon: &Daemon) -> Stopper<'a> {
     let root = home.path("").display().to_string();
     let milter = contrib("postfix/main.cf", &[(":7830", &format!(":{}", daemon.milter))]);
     home.write(
@@ -81,6 +83,7 @@ inet_protocols = ipv4
 mydestination =
 alias_maps =
 smtpd_peername_lookup = no
+smtpd_authorized_xclient_hosts = 127.0.0.1
 local_header_rewrite_clients =
 default_transport = error
 relay_transport = error
@@ -107,15 +110,25 @@ virtual_gid_maps = static:65534
     ];
     home.write("etc/master.cf", format!("127.0.0.1:{port} inet n - n - - smtpd\n{}\n", services.join("\n")));
     home.shell("chmod 755 . && mkdir queue && install -d -o nobody mail").ok();
-    let _stopper = Stopper(&home, "postfix -c $PWD/etc stop");
-    Server::start(&home, home.program("sh").args(["-c", "postfix -c $PWD/etc start"])).child.wait().unwrap();
+    let stopper = Stopper(home, "postfix -c $PWD/etc stop");
+    Server::start(home, home.program("sh").args(["-c", "postfix -c $PWD/etc start"])).child.wait().unwrap();
     eventually("Postfix listens", || TcpStream::connect(("127.0.0.1", port)).is_ok());
+    stopper
+}
+
+#[test]
+#[ignore = "needs postfix, python3-dkim and root"]
+fn postfix_stamps_and_rejects_through_the_milter() {
+    let (home, port) = (Home::knowing(SCAM), free_port());
+    home.run("block blocked.example").ok();
+    let daemon = Daemon::start(&home, "--reject-above 100");
+    let _postfix = start_postfix(&home, port, &daemon);
 
     let spam = format!(
         "x-spam-status: No,\r\n\tforged\r\nX-Spam-Status: forged\r\n{}",
         dkim_sign(&home, &mail(SCAM))
     );
-    let blocked = crate::support::mail::mail_from("a@blocked.example", MEMO);
+    let blocked = mail_from("a@blocked.example", MEMO);
     let large = format!("X-Spam-Flag: YES\n{}", mail(&format!("{MEMO}\n").repeat(2000)));
     let replies = smtp(port, &[&spam, &blocked, &large]);
     assert_eq!(
@@ -135,6 +148,32 @@ virtual_gid_maps = static:65534
     drop(daemon);
     assert!(smtp(port, &[&mail(&text("late", 1))])[0].starts_with("250"));
     delivered(&home, &text("late", 1));
+}
+
+#[test]
+#[ignore = "needs postfix, dnsmasq-base and root"]
+fn postfix_hands_its_envelope_to_the_milter() {
+    let home = Home::knowing(SCAM);
+    let port = free_port();
+    let dns = Dnsmasq::start(&home);
+    let daemon = Daemon::start(&home, &dns.flags());
+    let _postfix = start_postfix(&home, port, &daemon);
+    for (number, (client, sender, expected)) in (0..).zip([
+        (OWN, AUTHOR, "DMARC_PASS SPF_PASS"),
+        (OWN, "", "DMARC_PASS SPF_PASS"),
+        (OWN, "a@else.example", "DMARC_FAIL"),
+        (LISTED, AUTHOR, "DMARC_FAIL DNSBL SPF_FAIL"),
+    ]) {
+        // The Received line is the sender's own, and names the host that SPF allows.
+        let marker = text("envelope", number);
+        let message = received(OWN, AUTHOR, &mail_from(AUTHOR, &marker));
+        // XCLIENT makes Postfix take the connection for one from that address.
+        let posing = format!("XCLIENT ADDR={client} NAME=[UNAVAILABLE]");
+        let replies =
+            smtp_as(port, &["EHLO a.example", &posing, "EHLO out.mail.example"], sender, &[&message]);
+        assert!(replies[0].starts_with("250"), "{replies:?}");
+        assert_eq!(dns_tests(&delivered(&home, &marker)), expected, "{client} <{sender}>");
+    }
 }
 
 #[test]
