@@ -59,7 +59,15 @@ impl Context {
         let max_size = general.max_size.as_ref().map_or(MAX_SIZE, |size| size.0);
         let intake = Intake { max_size, threads: Threads(general.threads), attached: false };
         let subject_tag = given.stamping.clone().or(file.stamping).subject_tag;
-        Ok(Self { given, general, subject_tag, policy, intake, serving: file.serving, watching: file.watching })
+        Ok(Self {
+            given,
+            general,
+            subject_tag,
+            policy,
+            intake,
+            serving: file.serving,
+            watching: file.watching,
+        })
     }
 
     /// With the settings file read again.

@@ -317,7 +317,8 @@ impl File {
                 .count();
             Error::invalid(format!("line {}: {}", line + 1, crate::share::link::redact(error.message())))
         };
-        let known = [General::FIELDS, Judging::FIELDS, Serving::FIELDS, Stamping::FIELDS, Watching::FIELDS].concat();
+        let known =
+            [General::FIELDS, Judging::FIELDS, Serving::FIELDS, Stamping::FIELDS, Watching::FIELDS].concat();
         let known: Vec<_> = known.iter().map(|field| field.replace('_', "-")).collect();
         if let Some(key) = text.parse::<toml::Table>().map_err(fault)?.keys().find(|key| !known.contains(key))
         {

@@ -100,8 +100,8 @@ impl Watcher<'_> {
                         .and_then(|decision| decision.lesson.as_ref()?.edit_of(model, reading));
                     (delivery, decision.map(|decision| decision.status), edit)
                 };
-                if let Some((delivery, status, edit)) =
-                    raw.and_then(|raw| guarded(|| self.engine.settings().checks.read_stamped(raw, decide)).ok())
+                if let Some((delivery, status, edit)) = raw
+                    .and_then(|raw| guarded(|| self.engine.settings().checks.read_stamped(raw, decide)).ok())
                 {
                     let is_rescued = folder.purpose != Purpose::Junk
                         && self.journal.status(delivery) == Some(Status::Spam);

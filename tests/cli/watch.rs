@@ -377,7 +377,8 @@ fn a_reply_to_mail_in_sent_stays_in_the_inbox() {
     mailbox.put(".Sent", "To: ana@work.example\nMessage-ID: <early@home.example>\n\nIs this real?\n", "S");
     assert_eq!(mailbox.pass(), (1, 0));
     mailbox.put(".Sent", "To: bo@work.example\nMessage-ID: <late@home.example>\n\nIs this real?\n", "S");
-    let replies = ["early", "late", "never"].map(|id| format!("In-Reply-To: <{id}@home.example>\n{}", spam()));
+    let replies =
+        ["early", "late", "never"].map(|id| format!("In-Reply-To: <{id}@home.example>\n{}", spam()));
     replies.iter().for_each(|reply| drop(mailbox.put(INBOX, reply, "")));
     assert_eq!(mailbox.pass(), (1, 0));
     assert_eq!(replies.map(|reply| mailbox.has(INBOX, &reply)), [true, true, false]);

@@ -2,8 +2,8 @@
 
 mod clients;
 mod delivery;
-mod imap;
 mod dns;
+mod imap;
 mod packaging;
 mod servers;
 mod sharing;
