@@ -29,6 +29,10 @@ impl Checks {
         }
     }
 
+    pub fn asks_dns(&self) -> bool {
+        self.resolver.is_some()
+    }
+
     pub fn read_to_judge<T>(&self, raw: &[u8], envelope: &Envelope, work: impl FnOnce(&Reading) -> T) -> T {
         self.read(raw, envelope, true, work)
     }

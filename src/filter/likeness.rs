@@ -70,7 +70,7 @@ impl Likeness {
         let threshold = policy.threshold.unwrap_or(view.sampler.parameters.threshold);
         let none = Self { threshold, ..Self::default() };
         let spam = view.neighbours(&view.index(Kind::Bands)?, signature, Side::Spam)?;
-        let Some(&Neighbour { record, similarity }) = spam.first() else { return Ok(none) };
+        let Some(&Neighbour { record, similarity, .. }) = spam.first() else { return Ok(none) };
         let nearest = Some(Nearest { id: record.id, learned: record.learned.day(), similarity });
         if similarity < threshold || !view.method().has_guards {
             return Ok(Self { nearest, counted: similarity, ..none });
@@ -86,7 +86,7 @@ impl Likeness {
         let mut counted = 0.0;
         for neighbour in spam.iter().take(MOST_DISCOUNTED) {
             if neighbour.similarity > counted && counted < threshold {
-                counted = discounted(view, is_innocent, signature, neighbour.record.signature).max(counted);
+                counted = discounted(view, is_innocent, signature, &neighbour.signature).max(counted);
             }
         }
         let mut closer_ham = None;
@@ -99,11 +99,16 @@ impl Likeness {
     }
 }
 
-/// The similarity to a stored signature without the shingles of ham and of gateways. Each value that the two
+/// The similarity to another signature without the shingles of ham and of gateways. Each value that the two
 /// agree on stands for one shingle, which can be looked up.
-fn discounted(view: &View, is_innocent: impl Fn(u32) -> bool, signature: &Signature, stored: &[u8]) -> f64 {
-    let places = signature.0.iter().zip(stored.as_chunks().0).enumerate();
-    let mut agreeing = places.filter(|(_, (ours, theirs))| ours.to_le_bytes() == **theirs);
+fn discounted(
+    view: &View,
+    is_innocent: impl Fn(u32) -> bool,
+    signature: &Signature,
+    theirs: &Signature,
+) -> f64 {
+    let places = signature.0.iter().zip(&theirs.0).enumerate();
+    let mut agreeing = places.filter(|(_, (ours, theirs))| ours == theirs);
     let (mut asked, mut found) = (0, 0);
     // The values are a random sample of the text, so if few of the first are in ham, few of all are.
     while (asked < FIRST_LOOK || 4 * found > asked)

@@ -37,19 +37,20 @@ pub fn update(writer: &mut Writer, hasher: &MinHasher, before: u64, after: u64) 
     if after == before || (before > WINDOW as u64 && after > before && after / REFRESH == before / REFRESH) {
         return Ok(());
     }
-    match find(&recent_spam(writer.reader())?, hasher) {
+    match find(&recent_spam(writer.reader(), hasher)?, hasher) {
         shingles if shingles.is_empty() => writer.delete(Table::Meta, KEY).map(drop),
         shingles => writer.put(Table::Meta, KEY, &shingles),
     }
 }
 
-fn recent_spam(tables: Reader) -> Result<Vec<Signature>> {
+fn recent_spam(tables: Reader, hasher: &MinHasher) -> Result<Vec<Signature>> {
     let mut recent: Vec<Signature> = Vec::new();
     for row in tables.rows_from_last(Table::Records)?.take(MOST_SCANNED) {
         let record: Record = row?.decode()?;
-        let is_new = |known: &Signature| known.similarity_to_stored(record.signature) < SAME_TEXT;
-        if record.class == ClassId::SPAM && !record.signature.is_empty() && recent.iter().rev().all(is_new) {
-            recent.push(Signature::from_stored(record.signature));
+        if record.class == ClassId::SPAM && !record.signature.is_empty() {
+            let signature = hasher.unpack(record.signature);
+            let is_new = recent.iter().rev().all(|known| known.similarity(&signature) < SAME_TEXT);
+            recent.extend(is_new.then_some(signature));
         }
         if recent.len() == WINDOW {
             break;

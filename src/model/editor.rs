@@ -9,7 +9,6 @@ use super::state::{Basis, ClassId, Known, Record, Slot, State};
 use super::{boilerplate, correspondents, fitting, outbox, v1_learner};
 use crate::error::{Error, Result};
 use crate::features::identity::MessageId;
-use crate::features::parameters::Parameters;
 use crate::features::sample::Sampler;
 use crate::sketch::hash::Key;
 use crate::store::tables::{Table, Writer};
@@ -19,7 +18,7 @@ pub fn apply(writer: &mut Writer, sampler: &Sampler, changes: &[Change]) -> Resu
     let state = State::load(writer.reader())?;
     let spam_before = state.class(ClassId::SPAM)?.messages;
     let mut editor = Editor {
-        parameters: &sampler.parameters,
+        sampler,
         examples: examples::Update::new(SampleState::load(writer.reader(), &state)?),
         state,
         index: Default::default(),
@@ -50,7 +49,7 @@ pub fn apply(writer: &mut Writer, sampler: &Sampler, changes: &[Change]) -> Resu
 
 struct Editor<'a, 'e> {
     writer: &'a mut Writer<'e>,
-    parameters: &'a Parameters,
+    sampler: &'a Sampler,
     state: State,
     examples: examples::Update<'a>,
     index: index::Update,
@@ -106,7 +105,11 @@ impl<'a> Editor<'a, '_> {
         self.state.next_slot = Slot(next);
         self.state.class_mut(class)?.messages += 1;
 
-        let signature = sample.signature.as_ref().map(|signature| signature.to_stored()).unwrap_or_default();
+        let signature = sample
+            .signature
+            .as_ref()
+            .map(|signature| self.sampler.hasher.pack(signature))
+            .unwrap_or_default();
         let v1_rank = v1_learner::rank(sample.id, learned, &self.state);
         let record =
             Record { id: sample.id, class, learned, sender: sample.sender, v1_rank, signature: &signature };
@@ -116,7 +119,7 @@ impl<'a> Editor<'a, '_> {
             let side = if label.is_spam() { Side::Spam } else { Side::Ham };
             self.index.add(
                 Kind::Bands,
-                self.parameters.banding.keys(signature, side.space()).map(Key::high),
+                self.sampler.parameters.banding.keys(signature, side.space()).map(Key::high),
                 slot,
             );
             self.index.add(Kind::HamShingles, sample.shingles.iter().copied(), slot);

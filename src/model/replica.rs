@@ -12,7 +12,6 @@ use crate::features::identity::MessageId;
 use crate::features::parameters::Parameters;
 use crate::features::sample::Sample;
 use crate::features::v1::cells::Features;
-use crate::sketch::minhash::Signature;
 use crate::store::folder::Folder;
 use crate::store::tables::{Row, Table, Writer};
 use crate::store::{archive, codec};
@@ -188,7 +187,7 @@ fn change_behind(view: &View, row: &Row) -> Result<Change> {
         Known::Held(slot) => slot,
     };
     let record = Record::read(view.tables, slot)?;
-    let signature = Signature::from_stored(record.signature);
+    let signature = view.sampler.hasher.unpack(record.signature);
     // The shingles are not kept by message, but the signature is a sample of them.
     let is_ham = record.class != ClassId::SPAM;
     let mut shingles = if is_ham { view.sampler.hasher.elements_behind(&signature) } else { Vec::new() };

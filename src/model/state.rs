@@ -88,7 +88,7 @@ pub struct Record<'a> {
     pub sender: Option<Key>,
     /// Its claim to a place in the sample of feature version 1.
     pub v1_rank: u32,
-    /// In stored form. Empty if the text was too short to compare.
+    /// As `MinHasher::pack` gives it. Empty if the text was too short to compare.
     pub signature: &'a [u8],
 }
 

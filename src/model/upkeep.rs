@@ -7,7 +7,6 @@ use super::state::{ClassId, Known, Record, Slot, State, V1ExampleKey};
 use super::view::View;
 use super::{Model, fitting, migration, senders, v1_learner};
 use crate::error::{Error, Result};
-use crate::sketch::minhash::Signature;
 use crate::store::archive;
 use crate::store::folder::Folder;
 use crate::store::tables::Table;
@@ -117,7 +116,7 @@ fn verify_records(view: &View) -> Result<()> {
             "a message has lost its id",
         )?;
         let side = if record.class == ClassId::SPAM { Side::Spam } else { Side::Ham };
-        let signature = Signature::from_stored(record.signature);
+        let signature = view.sampler.hasher.unpack(record.signature);
         balance = parameters
             .banding
             .keys(&signature, side.space())

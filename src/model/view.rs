@@ -26,9 +26,9 @@ pub struct View<'t> {
 }
 
 /// A learned message, with its estimated Jaccard similarity to the one in hand.
-#[derive(Clone, Copy)]
 pub struct Neighbour<'t> {
     pub record: Record<'t>,
+    pub signature: Signature,
     pub similarity: f64,
 }
 
@@ -83,8 +83,9 @@ impl<'t> View<'t> {
         let mut neighbours = Vec::new();
         for Reverse((_, slot)) in candidates.into_iter().take(most) {
             let record = Record::read(self.tables, slot)?;
-            let similarity = signature.similarity_to_stored(record.signature);
-            neighbours.push(Neighbour { record, similarity });
+            let theirs = self.sampler.hasher.unpack(record.signature);
+            let similarity = signature.similarity(&theirs);
+            neighbours.push(Neighbour { record, signature: theirs, similarity });
             if similarity == 1.0 {
                 break;
             }

@@ -6,6 +6,7 @@ pub mod milter;
 pub mod service;
 pub mod socket;
 pub mod spamd;
+mod turns;
 
 use crate::error::{Error, Result};
 use crate::log;

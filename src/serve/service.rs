@@ -1,6 +1,7 @@
 //! What the protocols have in common: the engine, with a log line and a count for each request.
 
 use super::metrics::Metrics;
+use super::turns::Turns;
 use crate::engine::Engine;
 use crate::engine::training::Lesson;
 use crate::error::Result;
@@ -8,6 +9,7 @@ use crate::filter::verdict::Verdict;
 use crate::log;
 use crate::mail::envelope::Envelope;
 use crate::model::users::User;
+use crate::parallel::Threads;
 use std::fmt;
 use std::sync::Arc;
 use std::time::Instant;
@@ -18,6 +20,7 @@ pub struct Service {
     pub reject_above: Option<f64>,
     /// They outlast a change of settings.
     pub metrics: Arc<Metrics>,
+    pub turns: Turns,
 }
 
 /// Where a request came from, for the log. Nothing in it is text of the message.
@@ -36,7 +39,13 @@ impl fmt::Display for Origin<'_> {
 
 impl Service {
     pub fn new(engine: Engine) -> Self {
-        Self { engine, allow_tell: false, reject_above: None, metrics: Arc::default() }
+        Self {
+            engine,
+            allow_tell: false,
+            reject_above: None,
+            metrics: Arc::default(),
+            turns: Turns::new(Threads::default().count()),
+        }
     }
 
     pub fn max_size(&self) -> usize {
@@ -44,8 +53,11 @@ impl Service {
     }
 
     pub fn classify(&self, origin: &Origin, message: &[u8], envelope: &Envelope) -> Result<Verdict> {
+        // A request that waits for DNS needs no processor meanwhile.
+        let turn = (!self.engine.settings().checks.asks_dns()).then(|| self.turns.wait());
         let started = Instant::now();
         let verdict = self.engine.classify(message, envelope, origin.user);
+        drop(turn);
         let verdict = verdict.inspect_err(|error| self.report(origin.request, error))?;
         let elapsed = started.elapsed();
         self.metrics.count_verdict(&verdict, elapsed);

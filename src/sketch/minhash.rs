@@ -17,23 +17,8 @@ impl Signature {
         self.share(self.0.iter().zip(&other.0).map(|(a, b)| u32::from(a == b)).sum())
     }
 
-    /// The same against a signature in its stored, little-endian form.
-    pub fn similarity_to_stored(&self, stored: &[u8]) -> f64 {
-        self.share(
-            self.0.iter().zip(stored.as_chunks().0).map(|(a, b)| u32::from(a.to_le_bytes() == *b)).sum(),
-        )
-    }
-
     fn share(&self, agreeing: u32) -> f64 {
         f64::from(agreeing) / self.0.len().max(1) as f64
-    }
-
-    pub fn to_stored(&self) -> Vec<u8> {
-        self.0.iter().flat_map(|value| value.to_le_bytes()).collect()
-    }
-
-    pub fn from_stored(stored: &[u8]) -> Self {
-        Self(stored.as_chunks().0.iter().copied().map(u32::from_le_bytes).collect())
     }
 }
 
@@ -65,6 +50,7 @@ impl Kernel {
 pub struct MinHasher {
     hashes: usize,
     multipliers: Vec<u32>,
+    inverses: Vec<u32>,
     /// Always one of `Kernel::available`.
     kernel: Kernel,
 }
@@ -77,8 +63,11 @@ impl MinHasher {
 
     pub fn new(hashes: usize) -> Self {
         let seeds = (0..hashes.next_multiple_of(LANES) as u32).map(|index| SEED.derive(index));
-        let multipliers = seeds.map(|seed| seed as u32 | 1).collect();
-        Self { hashes, multipliers, kernel: Kernel::available().next().unwrap_or(Kernel::Portable) }
+        let multipliers: Vec<_> = seeds.map(|seed| seed as u32 | 1).collect();
+        // Each Newton step doubles the correct bits of the inverse, starting from three.
+        let inverse = |&a: &u32| (0..4).fold(a, |x, _| x.wrapping_mul(2u32.wrapping_sub(a.wrapping_mul(x))));
+        let inverses = multipliers.iter().map(inverse).collect();
+        Self { hashes, multipliers, inverses, kernel: Kernel::available().next().unwrap_or(Kernel::Portable) }
     }
 
     /// A hasher with a given kernel, if this processor runs it.
@@ -110,11 +99,29 @@ impl MinHasher {
 
     /// The element for which hash `index` takes `value`.
     pub fn element_behind(&self, index: usize, value: u32) -> Option<u32> {
-        let multiplier = *self.multipliers.get(index)?;
-        // Each Newton step doubles the correct bits of the inverse, starting from three.
-        let inverse =
-            (0..4).fold(multiplier, |x, _| x.wrapping_mul(2u32.wrapping_sub(multiplier.wrapping_mul(x))));
-        Some(value.wrapping_mul(inverse))
+        Some(value.wrapping_mul(*self.inverses.get(index)?))
+    }
+
+    /// The stored form, little-endian: the elements behind a signature if they are fewer than its values, as in any
+    /// but a long text, and else the values. Either gives the same signature back.
+    pub fn pack(&self, signature: &Signature) -> Vec<u8> {
+        let mut elements = self.elements_behind(signature);
+        elements.sort_unstable();
+        elements.dedup();
+        let is_shorter = elements.len() < self.hashes && self.signature(&elements) == *signature;
+        if is_shorter { &elements } else { &signature.0 }
+            .iter()
+            .flat_map(|number| number.to_le_bytes())
+            .collect()
+    }
+
+    pub fn unpack(&self, stored: &[u8]) -> Signature {
+        let numbers: Vec<_> = stored.as_chunks().0.iter().copied().map(u32::from_le_bytes).collect();
+        if numbers.is_empty() || numbers.len() == self.hashes {
+            Signature(numbers)
+        } else {
+            self.signature(&numbers)
+        }
     }
 
     /// For each hash, the element that gave its least value: a random sample of the set, with repeats.
@@ -210,5 +217,18 @@ mod tests {
         for (index, &value) in hasher.signature(&elements).0.iter().enumerate() {
             assert!(elements.contains(&hasher.element_behind(index, value).unwrap()));
         }
+    }
+
+    #[test]
+    fn both_stored_forms_give_the_signature_back() {
+        let hasher = MinHasher::new(128);
+        for (count, most_bytes) in [(1, 4), (40, 160), (100_000, 512)] {
+            let signature =
+                hasher.signature(&(0..count).map(|n| Key(n).derive(0) as u32).collect::<Vec<_>>());
+            let stored = hasher.pack(&signature);
+            assert!(stored.len() <= most_bytes && hasher.unpack(&stored) == signature, "{count}");
+        }
+        let impossible = Signature([0, 7].repeat(64));
+        assert_eq!(hasher.unpack(&hasher.pack(&impossible)), impossible);
     }
 }
