@@ -138,6 +138,16 @@ impl<I: Iterator, T> Drop for Stop<'_, I, T> {
     }
 }
 
+/// Runs two jobs side by side, or in turn if no thread can be started.
+pub fn both<A, B: Send>(first: impl FnOnce() -> A, second: impl Fn() -> B + Sync) -> (A, B) {
+    std::thread::scope(|scope| {
+        let helper = std::thread::Builder::new().spawn_scoped(scope, &second);
+        let a = first();
+        let b = helper.ok().and_then(|helper| helper.join().ok()).unwrap_or_else(&second);
+        (a, b)
+    })
+}
+
 /// `map_in_order`, collected.
 pub fn collect<I: Iterator<Item: Send> + Send, T: Send>(
     threads: Threads,

@@ -53,6 +53,11 @@ impl Engine {
         self.models.of(user).current()
     }
 
+    /// Unmaps that model. Pages that were written or read once would otherwise count as this program's memory.
+    pub fn release(&self, user: Option<&User>) {
+        self.models.of(user).close();
+    }
+
     pub fn model_path(&self, user: Option<&User>) -> PathBuf {
         self.models.of(user).path().to_owned()
     }

@@ -66,6 +66,32 @@ fn view_of(segment: usize) -> View {
     }
 }
 
+/// Hashes fall evenly into as many buckets, which leaves little for an insertion sort to do.
+fn sort_evenly_spread(cells: &mut Vec<Cell>, range: std::ops::Range<usize>) {
+    if cells.len() < 40 {
+        return cells.sort_unstable();
+    }
+    let scale = ((2 * cells.len() as u64) << 32) / range.len() as u64;
+    let bucket = |cell: Cell| (((u64::from(cell) - range.start as u64) * scale) >> 32) as usize;
+    let mut starts = vec![0u16; 2 * cells.len() + 1];
+    cells.iter().for_each(|&cell| starts[bucket(cell) + 1] += 1);
+    (1..starts.len()).for_each(|place| starts[place] += starts[place - 1]);
+    let mut sorted = vec![0; cells.len()];
+    for &cell in cells.iter() {
+        let place = &mut starts[bucket(cell)];
+        sorted[usize::from(*place)] = cell;
+        *place += 1;
+    }
+    for next in 1..sorted.len() {
+        let mut place = next;
+        while place > 0 && sorted[place - 1] > sorted[place] {
+            sorted.swap(place - 1, place);
+            place -= 1;
+        }
+    }
+    *cells = sorted;
+}
+
 impl Example {
     fn pack(&self) -> Vec<u8> {
         let mut bits = BitWriter::with_capacity(self.cells.len() * 3 / 2 + 200);
@@ -78,7 +104,7 @@ impl Example {
             sorted.extend(self.segments(segment, segment + 1));
             if !is_merged(segment) {
                 sorted.truncate((1 << COUNT_BITS) - 1);
-                sorted.sort_unstable();
+                sort_evenly_spread(&mut sorted, view_of(segment).cells());
                 bits.put(sorted.len() as u32, COUNT_BITS);
                 bits.put_sorted(&sorted, view_of(segment).cells());
                 sorted.clear();

@@ -11,6 +11,9 @@ use super::svm::{self, Row, Table};
 use super::weights::{self, Head};
 use crate::error::Result;
 use crate::features::cells::{VIEWS, View};
+use crate::parallel;
+
+const WORTH_A_THREAD: usize = 500;
 
 /// The weights that tell spam from ham, in stored form, and what the examples were like.
 pub fn fit_spam(examples: &[Labelled]) -> Result<(Vec<u8>, Survey)> {
@@ -40,16 +43,38 @@ impl Fit {
     pub fn new(examples: &[Labelled], is_used: Vec<bool>, marks: Marks) -> Self {
         let used =
             examples.iter().zip(&is_used).filter(|(_, is_used)| **is_used).map(|(labelled, _)| labelled);
-        let mut fit = Self {
-            table: svm::new_table(),
-            biases: [0.0; VIEWS],
-            fusion: Fusion::default(),
-            relays: CommonRelays::among(used),
-            is_used,
-            held_out: vec![Margins::default(); examples.len()],
+        let relays = CommonRelays::among(used);
+        let fit_views = |views: &[View]| {
+            let mut fit = Self {
+                table: svm::new_table(),
+                biases: [0.0; VIEWS],
+                fusion: Fusion::default(),
+                relays: relays.clone(),
+                is_used: is_used.clone(),
+                held_out: vec![Margins::default(); examples.len()],
+            };
+            views.iter().for_each(|&view| fit.fit_view(examples, view, marks));
+            fit
         };
-        View::ALL.into_iter().for_each(|view| fit.fit_view(examples, view, marks));
-        fit
+        if examples.len() < WORTH_A_THREAD {
+            return fit_views(&View::ALL);
+        }
+        // Views share nothing, so the result is the same on one thread or two.
+        let (text, others) = View::ALL.split_at(1);
+        let (text, others) = parallel::both(|| fit_views(text), || fit_views(others));
+        others.with_text_of(&text)
+    }
+
+    fn with_text_of(mut self, other: &Self) -> Self {
+        let text = View::Text;
+        self.table[text.cells()].copy_from_slice(&other.table[text.cells()]);
+        self.biases[text as usize] = other.biases[text as usize];
+        self.fusion.trust_as(&other.fusion, text);
+        self.held_out
+            .iter_mut()
+            .zip(&other.held_out)
+            .for_each(|(ours, theirs)| ours.0[text as usize] = theirs.0[text as usize]);
+        self
     }
 
     fn fit_view(&mut self, examples: &[Labelled], view: View, marks: Marks) {

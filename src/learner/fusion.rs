@@ -28,6 +28,10 @@ impl Fusion {
             WEIGHTS[view as usize] * examples as f32 / (examples as f32 + HALF_TRUSTED);
     }
 
+    pub fn trust_as(&mut self, other: &Self, view: View) {
+        self.trust[view as usize] = other.trust[view as usize];
+    }
+
     pub fn uses(&self, view: View) -> bool {
         self.trust[view as usize] > 0.0
     }

@@ -37,7 +37,7 @@ pub struct Attachment {
     pub digest: Option<Digest>,
 }
 
-/// Stands for an attachment with no text, such as a picture, whatever its name or its transfer encoding.
+/// Stands for an attachment with no text, such as a picture, whatever its name or its line lengths.
 #[derive(Clone, Copy, Debug)]
 pub struct Digest {
     pub key: Key,

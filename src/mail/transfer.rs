@@ -62,13 +62,22 @@ pub fn is_base64(body: &[u8]) -> bool {
     super::header::lines(body.trim_ascii_start()).take(2).map(<[u8]>::trim_ascii).filter(is_full).count() == 2
 }
 
+/// By comparisons and not by the table, which lets the compiler test many bytes at once.
+fn count_foreign(line: &[u8]) -> usize {
+    let is_own =
+        |byte: u8| ((byte | 0x20).wrapping_sub(b'a') < 26) | (byte.wrapping_sub(b'/') < 11) | (byte == b'+');
+    line.chunks(255)
+        .map(|chunk| usize::from(chunk.iter().map(|&byte| u8::from(!is_own(byte))).sum::<u8>()))
+        .sum()
+}
+
 /// Skips stray characters, starts afresh after padding, and stops at a footer added after the data.
 pub fn base64(body: &[u8]) -> Vec<u8> {
     let mut out = Vec::with_capacity(body.len() / 4 * 3);
     let (mut bits, mut count, mut may_end) = (0u32, 0, false);
     let mut width = None;
     for line in super::header::lines(body).map(<[u8]>::trim_ascii) {
-        let foreign = line.iter().filter(|&&byte| SEXTETS[usize::from(byte)] == FOREIGN).count();
+        let foreign = count_foreign(line);
         let padding = line.iter().rev().take_while(|&&byte| byte == b'=').count().min(2);
         if may_end && foreign > padding + line.len() / 16 {
             break;
@@ -78,10 +87,13 @@ pub fn base64(body: &[u8]) -> Vec<u8> {
         let mut rest = line;
         if foreign == 0 && count == 0 {
             let (quads, tail) = line.as_chunks::<4>();
-            for quad in quads {
+            let start = out.len();
+            out.resize(start + 3 * quads.len(), 0);
+            for (quad, three) in quads.iter().zip(out[start..].as_chunks_mut().0) {
                 let word =
                     quad.iter().fold(0, |word, &byte| word << 6 | u32::from(SEXTETS[usize::from(byte)]));
-                out.extend_from_slice(&word.to_be_bytes()[1..]);
+                let [_, bytes @ ..] = word.to_be_bytes();
+                *three = bytes;
             }
             rest = tail;
         }

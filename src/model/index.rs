@@ -11,8 +11,6 @@ use crate::store::tables::{Reader, Table, Writer};
 
 /// A run is folded into a newer one unless it is this many times larger.
 const GROWTH: usize = 6;
-/// Runs stop growing here, which bounds the memory and time of one merge.
-const LARGEST_RUN: usize = 8 << 20;
 /// With more forgotten messages than this, all runs are rewritten without them.
 const MOST_DEAD: usize = 1024;
 
@@ -24,6 +22,15 @@ pub enum Kind {
 
 impl Kind {
     pub const ALL: [Self; 2] = [Self::Bands, Self::HamShingles];
+
+    /// Runs stop growing here, which bounds the memory and time of one merge. Every message is looked up in
+    /// each run of bands, but only a match in those of shingles.
+    fn largest_run(self) -> usize {
+        match self {
+            Self::Bands => 16 << 20,
+            Self::HamShingles => 1 << 20,
+        }
+    }
 }
 
 /// Spam and ham have separate band keys, so that neither crowds the other out of a look-up.
@@ -62,9 +69,12 @@ impl<'a> Index<'a> {
     pub fn find(&self, keys: impl Iterator<Item = u32>, most: usize) -> Vec<Slot> {
         let mut wanted: Vec<_> = keys.map(|key| (key, most)).collect();
         let (mut found, mut stretches) = (Vec::with_capacity(256), Vec::with_capacity(wanted.len()));
+        let mut passed = Vec::with_capacity(wanted.len());
         for run in &self.runs {
             // All keys take each step together, so that their waits for memory overlap.
-            let asked = wanted.iter().enumerate().filter(|(_, (key, room))| *room > 0 && run.may_hold(*key));
+            passed.clear();
+            passed.extend(wanted.iter().map(|&(key, room)| room > 0 && run.may_hold(key)));
+            let asked = wanted.iter().enumerate().filter(|(place, _)| passed[*place]);
             stretches.extend(asked.map(|(place, (key, _))| (place, run.stretch(*key))));
             stretches.iter().for_each(|(_, stretch)| stretch.touch());
             for (place, stretch) in stretches.drain(..) {
@@ -111,7 +121,7 @@ impl Update {
         {
             entries.sort_unstable();
             let is_small = |old: &RunInfo, new: usize| {
-                (old.entries as usize) < GROWTH * new && old.entries as usize + new <= LARGEST_RUN
+                (old.entries as usize) < GROWTH * new && old.entries as usize + new <= kind.largest_run()
             };
             while let Some(old) = state.runs[kind as usize].pop_if(|old| is_small(old, entries.len())) {
                 take_run(writer, old, &mut entries)?;

@@ -25,6 +25,11 @@ impl Live {
         self.current_or(Model::open)
     }
 
+    /// Lets go of the model until it is next needed.
+    pub fn close(&self) {
+        *lock(&self.open) = None;
+    }
+
     /// `None` if there is no model yet.
     pub fn find(&self) -> Result<Option<Arc<Model>>> {
         match self.current() {

@@ -51,6 +51,15 @@ impl<B: AsRef<[u8]>> Bloom<B> {
         Self { shape: Shape { cells: bits.as_ref().len() * 8, hashes }, bits }
     }
 
+    /// The same as `contains` with no early way out, so that the waits for memory of several keys overlap.
+    #[inline]
+    pub fn contains_without_branching(&self, key: Key) -> bool {
+        let bits = self.bits.as_ref();
+        self.shape.cells_of(key).fold(1, |all, cell| all & (bits.get(cell / 8).unwrap_or(&0) >> (cell % 8)))
+            == 1
+    }
+
+    #[cfg(any(test, feature = "internals"))]
     #[inline]
     pub fn contains(&self, key: Key) -> bool {
         let bits = self.bits.as_ref();

@@ -101,7 +101,7 @@ impl<'a> Run<'a> {
     /// Asks only the Bloom filter, so a miss reads no entry.
     #[inline]
     pub fn may_hold(&self, key: u32) -> bool {
-        self.bloom.contains(Key(key.into()))
+        self.bloom.contains_without_branching(Key(key.into()))
     }
 
     /// The entries among which a key would be.

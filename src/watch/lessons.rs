@@ -59,6 +59,7 @@ impl Watcher<'_> {
                     tell(Event::Progress { done, total })
                 })?;
                 self.journal.commit()?;
+                self.engine.release(self.user.as_ref());
             }
         }
         self.engine

@@ -1,12 +1,11 @@
-//! What can be learned of a file by decoding only its two ends.
+//! What can be learned of a file from only its two ends.
 
 use crate::mail::content::Digest;
-use crate::mail::header::lines;
 use crate::mail::transfer::Transfer;
 use crate::sketch::hash::Key;
 use std::borrow::Cow;
 
-/// Decoded bytes that are hashed at each end. Pictures from one program share less than this at the end.
+/// Bytes that are hashed at each end. Pictures from one program share less than this at the end.
 const STRETCH: usize = 2048;
 /// Encoded bytes that tell a file's format.
 const OPENING: usize = 1536;
@@ -18,25 +17,15 @@ pub fn opening(transfer: Transfer, body: &[u8]) -> Cow<'_, [u8]> {
 
 pub fn of(transfer: Transfer, body: &[u8]) -> Digest {
     let body = body.trim_ascii();
-    // Enough to hold a stretch however short the lines are.
-    let reach = body.len().min(STRETCH * if transfer == Transfer::QuotedPrintable { 4 } else { 3 });
-    let (start, end) = (&body[..reach], &body[body.len() - reach..]);
     let solid =
         body.len() - memchr::memchr_iter(b'\n', body).count() - memchr::memchr_iter(b'\r', body).count();
-    let (start, end, bytes) = if transfer == Transfer::Base64 {
-        // Groups of four are counted from the start of the file.
-        let end = without_line_ends(end);
-        let partial = (4 - (solid - end.len()) % 4) % 4;
-        (
-            transfer.decode(start),
-            transfer.decode(end.get(partial..).unwrap_or_default()).into_owned(),
-            solid / 4 * 3,
-        )
-    } else {
-        (transfer.decode(start), transfer.decode(end).into_owned(), solid)
-    };
-    let start = without_line_ends(start.trim_ascii_start());
-    let end = without_line_ends(end.trim_ascii_end());
+    // Base64 writes a file in one way, apart from its lines, so it need not be decoded.
+    let (decoding, bytes) =
+        if transfer == Transfer::Base64 { (Transfer::Plain, solid / 4 * 3) } else { (transfer, solid) };
+    // Enough to hold a stretch however short the lines are.
+    let reach = body.len().min(STRETCH * if transfer == Transfer::QuotedPrintable { 4 } else { 2 });
+    let start = without_line_ends(decoding.decode(&body[..reach]).trim_ascii_start());
+    let end = without_line_ends(decoding.decode(&body[body.len() - reach..]).trim_ascii_end());
     let key =
         Key::of(&start[..start.len().min(STRETCH)]).then(Key::of(&end[end.len().saturating_sub(STRETCH)..]));
     // A short file is hashed whole.
@@ -46,9 +35,11 @@ pub fn of(transfer: Transfer, body: &[u8]) -> Digest {
 
 fn without_line_ends(bytes: &[u8]) -> Vec<u8> {
     let mut solid = Vec::with_capacity(bytes.len());
-    lines(bytes).flat_map(|line| line.split(|&byte| byte == b'\r')).for_each(|piece| {
-        solid.extend_from_slice(piece.strip_suffix(b"\n").unwrap_or(piece));
-    });
+    let mut start = 0;
+    for end in memchr::memchr2_iter(b'\n', b'\r', bytes).chain([bytes.len()]) {
+        solid.extend_from_slice(&bytes[start..end]);
+        start = end + 1;
+    }
     solid
 }
 
