@@ -208,6 +208,9 @@ impl Unstamped {
     pub fn stamped(&self, verdict: &Verdict, tag: Option<&SubjectTag>) -> (Vec<u8>, &[u8]) {
         let (header, body) = self.bytes.split_at(self.end.header_length(&self.bytes));
         let subject = tag.and_then(|_| self.subject_start(header));
+        // Some Subject is not where one can be tagged, as after a byte-order mark. A second must not hide it.
+        let tag = tag
+            .filter(|_| subject.is_some() || Tidy::new(&self.bytes).split().header.raw("subject").is_none());
         let recorded = self.tagged_header.as_deref().and_then(recorded_tag);
         let tagging = Tagging::of(verdict, tag, subject.map_or(&[], |at| &header[at..]), recorded);
         let mut fields = fields(verdict, tagging);

@@ -109,7 +109,10 @@ fn add_pictures(reading: &Reading, shingles: &mut Vec<u32>) {
     }
     let digests = || reading.message.content.attachments.iter().filter_map(|attachment| attachment.digest);
     let largest = digests().map(|digest| digest.bytes).max().unwrap_or(0);
-    for digest in digests().filter(|digest| digest.bytes >= LEAST_BYTES.max(largest / 4)) {
-        shingles.extend((0..SHINGLES).map(|nth| digest.key.derive(nth) as u32));
+    let pictures: Vec<_> = digests().filter(|digest| digest.bytes >= LEAST_BYTES.max(largest / 4)).collect();
+    // Together they weigh as much as the text, so that a repeat of either alone is still a match.
+    let each = if shingles.is_empty() { SHINGLES } else { (shingles.len() / pictures.len().max(1)) as u32 };
+    for digest in pictures {
+        shingles.extend((0..each).map(|nth| digest.key.derive(nth) as u32));
     }
 }

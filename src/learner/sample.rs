@@ -89,6 +89,13 @@ pub struct Holding {
     pub unfitted: u32,
 }
 
+impl Holding {
+    /// How many messages it is worth. Copies count, but a flood of them is not knowledge.
+    pub fn worth(self) -> u64 {
+        self.messages.min(3 * u64::from(self.examples))
+    }
+}
+
 /// Whether corrections have changed so much that a whole fit is due.
 pub fn has_drifted(classes: &[Holding]) -> bool {
     let total = |count: fn(&Holding) -> u32| classes.iter().map(|class| u64::from(count(class))).sum::<u64>();

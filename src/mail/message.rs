@@ -61,9 +61,13 @@ impl<'a> Unread<'a> {
         let Self { header, sender, body } = self;
         let mut content = mime::read(&header, body, edition);
         let subject = header.text("subject");
-        let subject =
-            untagged(tag::recorded(&header).and_then(|length| subject.get(length..)).unwrap_or(&subject))
-                .to_owned();
+        let subject = untagged(
+            tag::recorded(&header)
+                .and_then(|length| subject.get(length..))
+                .filter(|rest| rest.is_empty() || rest.starts_with(' '))
+                .unwrap_or(&subject),
+        )
+        .to_owned();
         if header.runs_into_body && header.fields.len() == 1 {
             // A lone Subject line straight above the text is that text's first line.
             content.text.insert_str(0, &format!("{subject}\n"));

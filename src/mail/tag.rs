@@ -6,7 +6,8 @@ use super::header::Header;
 use crate::error::Error;
 
 const LONGEST: usize = 40;
-pub const STATUS_KEY: &str = "tag=";
+/// With our name in it, because amavis writes a `tag=` of its own.
+pub const STATUS_KEY: &str = "spamlsh-tag=";
 
 /// Printable ASCII, with single spaces inside.
 #[derive(Clone, Debug, PartialEq, Eq, serde::Deserialize)]

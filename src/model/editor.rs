@@ -84,8 +84,10 @@ impl<'a> Editor<'a, '_> {
     fn learn(&mut self, learning: Learning<'a>, mut learned: Time) -> Result<Outcome> {
         let Learning { sample, example, label, basis } = learning;
         let class = self.state.class_for(label)?;
-        // Asked before its old example goes, which may be the last.
-        let keeps_v1 = example.is_none() || v1_learner::is_kept(&self.state);
+        // Asked before its old example goes, which may be the last. An old host that joins must not put a site whose
+        // present learner is on back on the old one.
+        let keeps_v1 = v1_learner::is_kept(&self.state)
+            || (example.is_none() && !self.examples.state.experience().is_enough());
         let mut outcome = Outcome::Added;
         if let Some(Known::Held(old)) = self.writer.reader().get(Table::Ids, &sample.id.0)? {
             let record = Record::read(self.writer.reader(), old)?;

@@ -66,8 +66,8 @@ impl SampleState {
     }
 
     pub fn experience(&self) -> Experience {
-        let ham = self.classes.iter().skip(1).map(|class| class.messages).sum();
-        Experience { spam: self.holding(ClassId::SPAM).messages, ham }
+        let ham = self.classes.iter().skip(1).map(|class| class.worth()).sum();
+        Experience { spam: self.holding(ClassId::SPAM).worth(), ham }
     }
 }
 

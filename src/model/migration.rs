@@ -4,18 +4,35 @@
 //! using it. The first write copies it into a new file, which has the new tables, and runs `upgrade` on that.
 
 use super::Model;
+use super::boilerplate;
 use super::examples::SampleState;
-use super::state::State;
+use super::state::{ClassId, PARAMETERS_KEY, State};
 use crate::error::Result;
+use crate::features::parameters::Parameters;
+use crate::features::sample::Sampler;
 use crate::store::archive;
 use crate::store::database::Database;
 use crate::store::folder::WriteLock;
+use crate::store::tables::Table;
 
 /// Brings tables that were filled from any earlier version up to date.
 pub(super) fn upgrade(database: &Database) -> Result<()> {
     database.write(|writer| {
         let state = State::load(writer.reader())?;
         SampleState::load(writer.reader(), &state)?.save(writer)?;
+        if writer.reader().format_version()? == Some(1) {
+            let parameters: Option<Parameters> = writer.reader().get(Table::Meta, PARAMETERS_KEY)?;
+            let guarded = parameters
+                .filter(|parameters| parameters.check().is_ok() && parameters.preset.method().has_guards);
+            if let Some(parameters) = guarded {
+                boilerplate::update(
+                    writer,
+                    &Sampler::new(parameters).hasher,
+                    0,
+                    state.class(ClassId::SPAM)?.messages,
+                )?;
+            }
+        }
         writer.mark_as_current()
     })
 }

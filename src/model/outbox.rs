@@ -173,9 +173,31 @@ pub fn is_news(tables: Reader, state: &State, change: &Change) -> Result<bool> {
     Ok(match tables.get(Table::Ids, &id.0)? {
         Some(Known::Held(slot)) => {
             let record = Record::read(tables, slot)?;
-            Some(state.class(record.class)?.label()) != label && record.learned < change.time
+            if Some(state.class(record.class)?.label()) == label {
+                let sample = SampleState::load(tables, state)?;
+                change.edit.learning().is_some_and(|learning| learning.refreshes(slot, &sample))
+            } else {
+                record.learned < change.time
+            }
         }
         Some(Known::Forgotten(time)) => label.is_some() && time < change.time,
         None => state.pruned_until < change.time,
+    })
+}
+
+/// Whether the model holds a later decision on the subject of a change.
+pub fn is_superseded(tables: Reader, change: &Change) -> Result<bool> {
+    let id = match &change.edit {
+        Edit::V1Learn { sample, .. } | Edit::Learn { sample, .. } => sample.id,
+        Edit::Forget(id) => *id,
+        Edit::List { entry, .. } => {
+            return Ok(Listed::find(tables, entry)?.is_some_and(|listed| listed.time > change.time));
+        }
+        Edit::Sent(_) | Edit::Prune(_) | Edit::Settle => return Ok(false),
+    };
+    Ok(match tables.get(Table::Ids, &id.0)? {
+        Some(Known::Held(slot)) => Record::read(tables, slot)?.learned > change.time,
+        Some(Known::Forgotten(time)) => time > change.time,
+        None => false,
     })
 }

@@ -145,7 +145,15 @@ impl Model {
     fn inherit(&self, old: &View) -> Result<u64> {
         for row in old.tables.rows(Table::Outbox, b"")? {
             let row = row?;
-            self.write(|writer| writer.put_bytes(Table::Outbox, row.key, row.value()?))?;
+            let changes: Vec<Change> = row.decode()?;
+            self.write(|writer| {
+                // They may have waited through an outage, in which another host was told better.
+                let mut standing = Vec::new();
+                for change in &changes {
+                    standing.extend((!outbox::is_superseded(writer.reader(), change)?).then_some(change));
+                }
+                writer.put(Table::Outbox, row.key, &standing)
+            })?;
         }
         let messages = old.tables.rows(Table::Ids, b"")?.map(|row| change_behind(old, &row?));
         let lists = Listed::all(old.tables)?.into_iter().map(|Listed { entry, listing, time }| {

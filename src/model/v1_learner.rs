@@ -60,7 +60,7 @@ fn hand_over(writer: &mut Writer, state: &mut State, sample: &mut SampleState) -
         sample.has_outgrown_v1 = true;
         writer.delete(Table::V1Weights, &ClassId::SPAM.key())?;
     }
-    if state.each_class().all(|(id, class)| is_outgrown(class.v1_examples, sample.holding(id).messages)) {
+    if state.each_class().all(|(id, class)| is_outgrown(class.v1_examples, sample.holding(id).worth())) {
         writer.clear(Table::V1Examples)?;
         writer.clear(Table::V1Weights)?;
         for class in &mut state.classes {

@@ -1,5 +1,6 @@
 //! A Maildir with its folders: Maildir++ (`.Junk.Old`), or a tree of Maildirs (`Junk/Old`).
 
+use super::keywords::Keywords;
 use super::store::{CopyKey, Flags, Folder, Listed, Purpose, Receiver, Stamp, Store};
 use crate::error::{Error, ErrorKind, Result, cannot};
 use crate::log;
@@ -52,11 +53,16 @@ impl Name {
 
     fn flags(&self) -> Flags {
         let has = |letter| self.split().1.contains(&letter);
-        Flags { is_read: has(b'S'), is_flagged: has(b'F'), is_deleted: has(b'T'), is_draft: has(b'D') }
+        Flags {
+            is_read: has(b'S') || has(b'R'),
+            is_flagged: has(b'F'),
+            is_deleted: has(b'T'),
+            is_draft: has(b'D'),
+        }
     }
 
     /// A new unique name with the same sizes and flags. mbsync's `U=` belongs to the old folder.
-    fn renewed(&self) -> OsString {
+    fn renewed(&self, keywords: &Keywords) -> OsString {
         let (unique, info) = self.split();
         let now = Time::now().0;
         let mut name = format!(
@@ -73,7 +79,7 @@ impl Name {
         {
             name.extend([b",", size].concat());
         }
-        std::ffi::OsStr::from_bytes(&[&name, info].concat()).to_owned()
+        std::ffi::OsStr::from_bytes(&[name, keywords.carried_over(info)].concat()).to_owned()
     }
 }
 
@@ -287,10 +293,11 @@ impl Store for Maildir {
         _earlier: &[CopyKey],
     ) -> Result<bool> {
         let target = self.path(to);
+        let keywords = Keywords::between(&self.path(from), &target);
         let rename = |path: &Path, name: &Name| {
             let is_untouched = name.flags().is_untouched();
             if is_untouched {
-                std::fs::rename(path, target.join(name.part).join(name.renewed()))
+                std::fs::rename(path, target.join(name.part).join(name.renewed(&keywords)))
             } else {
                 Ok(())
             }

@@ -7,6 +7,7 @@
 mod bodies;
 pub mod imap;
 mod journal;
+mod keywords;
 mod lessons;
 pub mod maildir;
 mod policy;

@@ -23,6 +23,8 @@ pub enum Status {
     Spam,
     Ham,
     Sent,
+    /// Doubled for so long that emptying Junk is no longer the second half of a rescue. Reading it still is.
+    CopiedOut,
 }
 
 /// Where the copies of a message are, apart from those marked as deleted. Wanted is the inbox and the user's
@@ -36,6 +38,7 @@ pub struct Whereabouts {
     pub came_to_junk: bool,
     pub came_to_wanted: bool,
     pub was_in_junk: bool,
+    pub was_in_wanted: bool,
     /// Some wanted copy is read.
     pub is_read: bool,
     /// Some copy in the inbox is untouched.
@@ -83,14 +86,17 @@ fn presumed(label: Label) -> Decision {
 
 /// `status` is `None` for a message that is seen for the first time.
 pub fn decide(status: Option<Status>, at: Whereabouts, clock: Clock) -> Decision {
-    // A folder that is renumbered makes its messages seem to come anew.
+    // A folder that is renamed or renumbered makes its messages seem to come anew.
     let is_junked = at.came_to_junk && !(at.was_in_junk && at.in_wanted);
+    let has_left_junk = at.came_to_wanted && at.was_in_junk && !at.in_junk;
+    let is_taken_out = has_left_junk || (at.came_to_wanted && !at.was_in_wanted);
     match status {
         None => first_sight(at, clock),
-        Some(Status::Suspect(_) | Status::Spam) if at.came_to_wanted && at.in_junk => {
+        Some(Status::Suspect(_) | Status::Spam) if is_taken_out && at.in_junk => {
             without_lesson(Status::Doubled(clock.now))
         }
-        Some(Status::Suspect(_) | Status::Spam) if at.came_to_wanted => taught(Label::Ham),
+        Some(Status::Suspect(_) | Status::Spam) if is_taken_out => taught(Label::Ham),
+        Some(Status::Unread | Status::Read(_) | Status::CopiedOut) if has_left_junk => taught(Label::Ham),
         Some(Status::Suspect(since)) if at.in_junk && !at.in_wanted && clock.has_settled(since) => {
             presumed(Label::Spam)
         }
@@ -99,11 +105,13 @@ pub fn decide(status: Option<Status>, at: Whereabouts, clock: Clock) -> Decision
         Some(Status::Doubled(_)) if at.in_wanted && !at.in_junk => taught(Label::Ham),
         Some(Status::Doubled(_)) if !at.in_wanted && at.came_to_junk => taught(Label::Spam),
         Some(Status::Doubled(_)) if !at.in_wanted => without_lesson(Status::Suspect(clock.now)),
-        // From then on, emptying Junk is no longer the second half of a rescue.
         Some(Status::Doubled(since)) if since <= clock.now.days_earlier(DAYS_TO_FINISH_A_MOVE) => {
-            if at.is_read { taught(Label::Ham) } else { without_lesson(Status::Unread) }
+            if at.is_read { taught(Label::Ham) } else { without_lesson(Status::CopiedOut) }
         }
-        Some(Status::Unjudged | Status::Unread | Status::Read(_) | Status::Ham) if is_junked => {
+        Some(Status::CopiedOut) if at.is_read => taught(Label::Ham),
+        Some(Status::Unjudged | Status::Unread | Status::Read(_) | Status::Ham | Status::CopiedOut)
+            if is_junked =>
+        {
             taught(Label::Spam)
         }
         Some(Status::Unjudged) if at.is_movable => without_lesson(Status::Unjudged),

@@ -25,9 +25,21 @@ impl Purpose {
         }
     }
 
-    /// By the levels of a folder's name, from the top. The first that has a role decides.
+    /// By the levels of a folder's name, from the top. The first that has a role decides. A name such as
+    /// `Orders/Bulk` may or may not mean junk, so it teaches nothing.
     pub fn of_names<'a>(levels: impl IntoIterator<Item = &'a str>) -> Self {
-        levels.into_iter().find_map(Role::of).map_or(Self::Own, Self::of_role)
+        let is_prefix = |level: &&str| {
+            level.is_empty()
+                || level.starts_with('[')
+                || ["inbox", "mail"].iter().any(|name| level.eq_ignore_ascii_case(name))
+        };
+        let mut levels = levels.into_iter().skip_while(is_prefix).enumerate();
+        match levels.find_map(|(depth, name)| Some((depth, name, Role::of(name)?))) {
+            Some((depth, name, Role::Junk)) if depth > 0 || name.eq_ignore_ascii_case("bulk") => {
+                Self::Ignored
+            }
+            found => found.map_or(Self::Own, |(.., role)| Self::of_role(role)),
+        }
     }
 }
 

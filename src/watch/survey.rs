@@ -23,10 +23,12 @@ pub struct News {
 }
 
 impl Delivery {
-    /// The same message may be delivered twice, but then its newest Received field differs.
+    /// The same message may be delivered twice, but then its newest Received field or its recipient differs.
     pub(super) fn of(reading: &Reading) -> Self {
-        let received = reading.message.header.raw("received").unwrap_or_default();
-        let words = received.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty());
+        let names = ["received", "delivered-to", "x-original-to", "envelope-to"];
+        let trace = names.into_iter().filter_map(|name| reading.message.header.raw(name));
+        let words =
+            trace.flat_map(|value| value.split(u8::is_ascii_whitespace)).filter(|word| !word.is_empty());
         Self(words.map(Key::of).fold(MessageId::of(reading).key(), Key::then))
     }
 }
@@ -84,6 +86,7 @@ impl Watcher<'_> {
     pub(super) fn survey(&mut self) -> Result<News> {
         let mut news = News::default();
         let mut in_junk_before = AHashSet::new();
+        let mut in_wanted_before = AHashSet::new();
         let folders = self.folders.clone();
         let present: Vec<_> = folders.iter().map(Folder::key).collect();
         let mut changed = Vec::new();
@@ -100,10 +103,14 @@ impl Watcher<'_> {
         }
         let gone: Vec<_> =
             self.journal.folders.keys().copied().filter(|key| !present.contains(key)).collect();
-        if !changed.is_empty() {
-            let junk = self.journal.folders.values().filter(|known| known.purpose == Purpose::Junk);
-            let copies = junk.flat_map(|known| known.copies.values()).filter(|copy| !copy.flags.is_deleted);
-            in_junk_before.extend(copies.filter_map(|copy| copy.delivery));
+        for known in self.journal.folders.values().filter(|_| !changed.is_empty()) {
+            let before = match known.purpose {
+                Purpose::Junk => &mut in_junk_before,
+                Purpose::Inbox | Purpose::Own => &mut in_wanted_before,
+                Purpose::Sent | Purpose::Ignored => continue,
+            };
+            let copies = known.copies.values().filter(|copy| !copy.flags.is_deleted && !copy.is_leaving);
+            before.extend(copies.filter_map(|copy| copy.delivery));
         }
         news.has_changed = !gone.is_empty();
         gone.into_iter().for_each(|key| self.journal.note(Entry::FolderGone(key)));
@@ -119,9 +126,10 @@ impl Watcher<'_> {
                 self.journal.note(Entry::Folder { folder: folder.key(), purpose: folder.purpose, stamp });
             }
         }
-        news.arrivals
-            .iter_mut()
-            .for_each(|(delivery, at)| at.was_in_junk = in_junk_before.contains(delivery));
+        for (delivery, at) in &mut news.arrivals {
+            at.was_in_junk = in_junk_before.contains(delivery);
+            at.was_in_wanted = in_wanted_before.contains(delivery);
+        }
         Ok(news)
     }
 

@@ -1,15 +1,15 @@
 //! Every released format must open whole. Never rebuild the files in `models/` to make these pass.
 
-use crate::support::mail::{mailbox, numbered};
+use crate::support::mail::{mailbox, mbox, numbered};
 use crate::support::{Home, PROJECT};
 
-fn gives_the_known_verdicts(home: &Home) {
+fn gives_the_known_verdicts(home: &Home, version: &str) {
     home.run("verify").ok();
     assert_eq!(["spam", "ham", "receipts"].map(|label| home.count(label)), [60, 42, 10]);
     assert_eq!(home.run("lists").out.lines().count(), 3);
-    let probes = std::fs::read(format!("{PROJECT}/models/v1/probes.mbox")).unwrap();
+    let probes = std::fs::read(format!("{PROJECT}/models/{version}/probes.mbox")).unwrap();
     let verdicts = home.feed("classify --json --blacklist-days 0", &probes).json();
-    let known = std::fs::read_to_string(format!("{PROJECT}/models/v1/verdicts.jsonl")).unwrap();
+    let known = std::fs::read_to_string(format!("{PROJECT}/models/{version}/verdicts.jsonl")).unwrap();
     assert_eq!(verdicts.len(), known.lines().count());
     for (verdict, line) in verdicts.iter().zip(known.lines()) {
         // Later releases may add keys.
@@ -18,34 +18,40 @@ fn gives_the_known_verdicts(home: &Home) {
         }
     }
     // Ids must hold too, or old messages would be learned twice.
-    let learned = std::fs::read(format!("{PROJECT}/models/v1/learned.eml")).unwrap();
+    let learned = std::fs::read(format!("{PROJECT}/models/{version}/learned.eml")).unwrap();
     assert!(home.feed("forget", learned).ok().out.starts_with("forgot 1"));
     home.feed("train", probes).ok();
     home.run("verify").ok();
 }
 
-fn version_1_model() -> Home {
+const VERSIONS: [&str; 2] = ["v1", "v2"];
+
+fn with_model(version: &str) -> Home {
     let home = Home::new();
-    home.shell(&format!("mkdir model && gzip -dc '{PROJECT}/models/v1/model-1.mdb.gz' >model/model-1.mdb"))
-        .ok();
+    home.shell(&format!(
+        "mkdir model && gzip -dc '{PROJECT}/models/{version}/model-1.mdb.gz' >model/model-1.mdb"
+    ))
+    .ok();
     home
 }
 
 #[test]
-fn the_version_1_model_opens() {
-    gives_the_known_verdicts(&version_1_model());
+fn the_model_of_each_version_opens() {
+    VERSIONS.iter().for_each(|version| gives_the_known_verdicts(&with_model(version), version));
 }
 
 #[test]
-fn the_version_1_export_imports() {
-    let home = Home::new();
-    home.shell(&format!("gzip -dc '{PROJECT}/models/v1/export.gz' | spamlsh import -")).ok();
-    gives_the_known_verdicts(&home);
+fn the_export_of_each_version_imports() {
+    for version in VERSIONS {
+        let home = Home::new();
+        home.shell(&format!("gzip -dc '{PROJECT}/models/{version}/export.gz' | spamlsh import -")).ok();
+        gives_the_known_verdicts(&home, version);
+    }
 }
 
 #[test]
 fn a_version_1_model_is_migrated_by_its_first_lesson_and_outgrows_its_learner() {
-    let home = version_1_model();
+    let home = with_model("v1");
     let before = std::fs::read(home.model_file()).unwrap();
     let versions = |home: &Home| {
         let stats = home.stats();
@@ -72,4 +78,13 @@ fn a_version_1_model_is_migrated_by_its_first_lesson_and_outgrows_its_learner() 
     let receipt = "From: till@grocer.example\nSubject: Your order\n\nThank you for order 77. The total was paid with your card.";
     assert_eq!(home.judge(receipt)["label"], "receipts");
     home.run("verify").ok();
+}
+
+#[test]
+fn a_flood_does_not_outgrow_the_old_learner() {
+    let home = with_model("v1");
+    home.feed("train --ham", mailbox("work", 0..700)).ok();
+    let copies = (0..2100).map(|n| format!("Message-ID: <{n}@flood.example>\n{}", numbered("offer", 0)));
+    home.feed("train", mbox(copies)).ok();
+    assert_eq!(home.stats()["learner"]["feature_version"], 1);
 }

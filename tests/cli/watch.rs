@@ -383,3 +383,56 @@ fn a_reply_to_mail_in_sent_stays_in_the_inbox() {
     assert_eq!(mailbox.pass(), (1, 0));
     assert_eq!(replies.map(|reply| mailbox.has(INBOX, &reply)), [true, true, false]);
 }
+
+#[test]
+fn a_copy_for_another_alias_is_spam_too_and_no_rescue() {
+    let (mailbox, suspect) = Mailbox::with_a_suspect();
+    let second = format!("Delivered-To: alias@home.example\n{suspect}");
+    mailbox.put(INBOX, &second, "");
+    assert_eq!(mailbox.pass(), (1, 1));
+    assert!(mailbox.has(JUNK, &second));
+}
+
+#[test]
+fn a_second_copy_in_a_folder_neither_makes_nor_hides_a_rescue() {
+    let mailbox = Mailbox::with(&[INBOX, JUNK, ".Work"]);
+    mailbox.put(JUNK, &spam(), "");
+    assert_eq!(mailbox.pass(), (1, 0));
+    let missed = letter();
+    let in_inbox = mailbox.put(INBOX, &missed, "");
+    mailbox.put(".Work", &missed, "");
+    mailbox.pass();
+    let in_junk = mailbox.path(JUNK).join("cur/moved:2,");
+    std::fs::rename(in_inbox, &in_junk).unwrap();
+    assert_eq!(mailbox.pass(), (2, 0));
+    std::fs::remove_file(in_junk).unwrap();
+    mailbox.pass();
+    std::fs::rename(mailbox.path(".Work"), mailbox.path(".Office")).unwrap();
+    assert_eq!(mailbox.pass(), (2, 0));
+
+    let wanted = spam();
+    [INBOX, ".Office"].iter().for_each(|folder| drop(mailbox.put(folder, &wanted, "")));
+    mailbox.pass();
+    let is_it = |path: &PathBuf| std::fs::read_to_string(path).unwrap() == wanted;
+    let moved = files_in(&mailbox.path(JUNK).join("new")).into_iter().find(is_it).unwrap();
+    std::fs::rename(moved, mailbox.path(INBOX).join("cur/rescued:2,")).unwrap();
+    assert_eq!(mailbox.pass(), (2, 1));
+}
+
+#[test]
+fn a_junk_like_name_inside_another_folder_teaches_nothing() {
+    let mailbox = Mailbox::with(&[INBOX, ".Orders.Bulk"]);
+    mailbox.put(".Orders.Bulk", &letter(), "S");
+    assert_eq!(mailbox.pass(), (0, 0));
+    assert!(mailbox.path(JUNK).is_dir());
+}
+
+#[test]
+fn a_keyword_keeps_its_meaning_in_junk() {
+    let mailbox = Mailbox::started();
+    std::fs::write(mailbox.path(INBOX).join("dovecot-keywords"), "0 Shops\n").unwrap();
+    std::fs::write(mailbox.path(JUNK).join("dovecot-keywords"), "0 $Junk\n1 Shops\n").unwrap();
+    mailbox.put(INBOX, &spam(), "a");
+    mailbox.pass();
+    assert!(files_in(&mailbox.path(JUNK).join("cur"))[0].to_str().unwrap().ends_with(":2,b"));
+}

@@ -49,8 +49,9 @@ impl Dnsmasq {
         records += "txt-record=large.example,\"v=spf1 +all\"\n";
         records.extend((0..20).map(|number| format!("txt-record=large.example,{number:0200}\n")));
         home.write("dnsmasq.conf", records);
+        // With --no-daemon it would not fork for TCP, and answer no datagram while a connection is open.
         let arguments = format!(
-            "--no-daemon --conf-file=dnsmasq.conf --no-resolv --no-hosts --local=/#/ --local-ttl=600 --log-queries \
+            "--keep-in-foreground --pid-file= --conf-file=dnsmasq.conf --no-resolv --no-hosts --local=/#/ --local-ttl=600 --log-queries \
              --log-facility=- --listen-address=127.0.0.1 --bind-interfaces --port={port}"
         );
         let mut server = Server::start(home, home.program("dnsmasq").args(arguments.split(' ')));

@@ -277,7 +277,8 @@ fn changes_hold_on_their_own_host_while_redis_is_down_and_hosts_end_up_alike() {
     let daemon = Daemon::start(&other, "--allow-tell");
     redis.server = None;
     one.train("spam", &mail(MEMO));
-    one.run("block pest.example").ok();
+    one.run("block pest.example late.example").ok();
+    other.run("allow late.example").ok();
     assert_eq!(
         [one.ruling(mail(MEMO)), one.ruling(mail_from("a@pest.example", "Hello"))],
         ["spam similarity", "spam blacklist"]
@@ -287,8 +288,10 @@ fn changes_hold_on_their_own_host_while_redis_is_down_and_hosts_end_up_alike() {
     other.shell("cp -r model copy && mv model old && mv copy model").ok();
     assert!(daemon.flags(&mail(SCAM)), "the restored folder is not used");
     redis.restart();
+    eventually("the daemon has sent its outbox", || other.stats()["sharing"]["outbox"] == 0);
     eventually("the host catches up", || one.run("sync").code == 0 && one.count("spam") == 4);
     converge(&[&one, &other], 4);
+    assert!(one.run("lists").out.contains("allow late.example"), "the later decision was undone");
 
     one.run("export backup").ok();
     one.run("import --force backup").fails_with("sync --leave");
