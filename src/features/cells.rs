@@ -128,9 +128,10 @@ impl Collector {
         for feature in features {
             let cell = group.place(feature);
             let word = &mut self.seen[cell as usize % SEEN / 32];
-            let marked = *word | 1 << (cell % 32);
+            let before = *word;
+            *word = before | 1 << (cell % 32);
             room[kept] = cell;
-            kept += usize::from(std::mem::replace(word, marked) != marked);
+            kept += usize::from(before >> (cell % 32) & 1 == 0);
         }
         self.cells.truncate(start + kept);
     }

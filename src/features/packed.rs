@@ -75,7 +75,11 @@ fn sort_evenly_spread(cells: &mut Vec<Cell>, range: std::ops::Range<usize>) {
     let bucket = |cell: Cell| (((u64::from(cell) - range.start as u64) * scale) >> 32) as usize;
     let mut starts = vec![0u16; 2 * cells.len() + 1];
     cells.iter().for_each(|&cell| starts[bucket(cell) + 1] += 1);
-    (1..starts.len()).for_each(|place| starts[place] += starts[place - 1]);
+    let mut total = 0;
+    for start in &mut starts {
+        total += *start;
+        *start = total;
+    }
     let mut sorted = vec![0; cells.len()];
     for &cell in cells.iter() {
         let place = &mut starts[bucket(cell)];

@@ -13,7 +13,8 @@ use crate::error::Result;
 use crate::features::cells::{VIEWS, View};
 use crate::parallel;
 
-const WORTH_A_THREAD: usize = 500;
+/// From so many examples on.
+pub const WORTH_A_THREAD: usize = 500;
 
 /// The weights that tell spam from ham, in stored form, and what the examples were like.
 pub fn fit_spam(examples: &[Labelled]) -> Result<(Vec<u8>, Survey)> {

@@ -110,9 +110,9 @@ impl Held {
     }
 
     /// As a member of `target` or as an outsider.
-    pub fn labelled(&self, tables: Reader, target: ClassId) -> Result<Labelled> {
-        let example = Example::unpack(&self.packed(tables)?.bytes);
-        let example = example.ok_or_else(|| Error::damaged("an example cannot be unpacked"))?;
+    pub fn labelled(&self, packed: &PackedExample, target: ClassId) -> Result<Labelled> {
+        let example =
+            Example::unpack(&packed.bytes).ok_or_else(|| Error::damaged("an example cannot be unpacked"))?;
         Ok(Labelled { example, card: self.card, is_member: self.class == target })
     }
 

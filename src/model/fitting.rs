@@ -3,10 +3,12 @@
 use super::examples::{Held, SampleState, Update};
 use super::state::{ClassId, Slot, State};
 use crate::error::{Error, Result};
+use crate::features::packed::PackedExample;
 use crate::learner::correction::{self, ANCHOR_SHARE};
 use crate::learner::fit;
 use crate::learner::sample::{self, Capacity, Labelled};
 use crate::learner::weights::Weights;
+use crate::parallel;
 use crate::store::tables::{Reader, Table, Writer};
 use std::cmp::Reverse;
 
@@ -58,7 +60,17 @@ fn unpack<'a>(
     held: impl Iterator<Item = &'a Held>,
     target: ClassId,
 ) -> Result<Vec<Labelled>> {
-    held.filter(|held| held.class.takes_part_in(target)).map(|held| held.labelled(tables, target)).collect()
+    let held = held.filter(|held| held.class.takes_part_in(target));
+    let packed = held.map(|held| Ok((held, held.packed(tables)?))).collect::<Result<Vec<_>>>()?;
+    let unpack = |some: &[(&Held, PackedExample)]| -> Result<Vec<_>> {
+        some.iter().map(|(held, packed)| held.labelled(packed, target)).collect()
+    };
+    if packed.len() < fit::WORTH_A_THREAD {
+        return unpack(&packed);
+    }
+    let (first, second) = packed.split_at(packed.len() / 2);
+    let (first, second) = parallel::both(|| unpack(first), || unpack(second));
+    Ok(first?.into_iter().chain(second?).collect())
 }
 
 fn refit(writer: &mut Writer, sample: &mut SampleState) -> Result<()> {

@@ -69,12 +69,10 @@ impl<'a> Index<'a> {
     pub fn find(&self, keys: impl Iterator<Item = u32>, most: usize) -> Vec<Slot> {
         let mut wanted: Vec<_> = keys.map(|key| (key, most)).collect();
         let (mut found, mut stretches) = (Vec::with_capacity(256), Vec::with_capacity(wanted.len()));
-        let mut passed = Vec::with_capacity(wanted.len());
+        // All keys take each step together, so that their waits for memory overlap.
+        self.runs.iter().for_each(|run| wanted.iter().for_each(|&(key, _)| run.touch_filter(key)));
         for run in &self.runs {
-            // All keys take each step together, so that their waits for memory overlap.
-            passed.clear();
-            passed.extend(wanted.iter().map(|&(key, room)| room > 0 && run.may_hold(key)));
-            let asked = wanted.iter().enumerate().filter(|(place, _)| passed[*place]);
+            let asked = wanted.iter().enumerate().filter(|(_, (key, room))| *room > 0 && run.may_hold(*key));
             stretches.extend(asked.map(|(place, (key, _))| (place, run.stretch(*key))));
             stretches.iter().for_each(|(_, stretch)| stretch.touch());
             for (place, stretch) in stretches.drain(..) {

@@ -146,7 +146,7 @@ fn verify_learner(view: &View) -> Result<()> {
     for held in &all {
         let record = Record::read(view.tables, held.slot)?;
         require((record.id, record.class) == (held.card.id, held.class), "an example has no message")?;
-        held.labelled(view.tables, held.class)?;
+        held.labelled(&held.packed(view.tables)?, held.class)?;
     }
     for (id, _) in view.state.each_class() {
         let examples = all.iter().filter(|held| held.class == id).count();

@@ -51,15 +51,14 @@ impl<B: AsRef<[u8]>> Bloom<B> {
         Self { shape: Shape { cells: bits.as_ref().len() * 8, hashes }, bits }
     }
 
-    /// The same as `contains` with no early way out, so that the waits for memory of several keys overlap.
+    /// Reads the first cell of a key, to bring it into the cache.
     #[inline]
-    pub fn contains_without_branching(&self, key: Key) -> bool {
-        let bits = self.bits.as_ref();
-        self.shape.cells_of(key).fold(1, |all, cell| all & (bits.get(cell / 8).unwrap_or(&0) >> (cell % 8)))
-            == 1
+    pub fn touch(&self, key: Key) {
+        std::hint::black_box(
+            self.shape.cells_of(key).next().and_then(|cell| self.bits.as_ref().get(cell / 8).copied()),
+        );
     }
 
-    #[cfg(any(test, feature = "internals"))]
     #[inline]
     pub fn contains(&self, key: Key) -> bool {
         let bits = self.bits.as_ref();

@@ -98,10 +98,15 @@ impl<'a> Run<'a> {
         })
     }
 
+    #[inline]
+    pub fn touch_filter(&self, key: u32) {
+        self.bloom.touch(Key(key.into()));
+    }
+
     /// Asks only the Bloom filter, so a miss reads no entry.
     #[inline]
     pub fn may_hold(&self, key: u32) -> bool {
-        self.bloom.contains_without_branching(Key(key.into()))
+        self.bloom.contains(Key(key.into()))
     }
 
     /// The entries among which a key would be.
