@@ -84,7 +84,7 @@ impl Fit {
         let with_view = (0..examples.len()).filter(|&place| examples[place].example.has(view, hops[place]));
         let (used, unused): (Vec<_>, Vec<_>) = with_view.partition(|&place| self.is_used[place]);
         let members = used.iter().filter(|&&place| examples[place].is_member).count();
-        self.fusion.set_trust(view, members.min(used.len() - members));
+        self.fusion.set_trust(view, members, used.len() - members);
         if !self.fusion.uses(view) {
             return;
         }

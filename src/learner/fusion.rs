@@ -7,6 +7,10 @@ use bincode::{Decode, Encode};
 const WEIGHTS: [f32; VIEWS] = [1.0, 1.1, 0.7, 0.55, 0.4];
 /// A view counts half when its smaller class has so many examples.
 const HALF_TRUSTED: f32 = 3.0;
+/// Beside far more spam, a view calls all mail spam that is unlike its few ham, such as the handful of received
+/// messages in a Sent folder. So many spam beyond this imbalance ask for one more ham.
+const USUAL_IMBALANCE: f32 = 5.0;
+const SURPLUS_PER_EXAMPLE: f32 = 10.0;
 /// No other view can convict against the text, but each can acquit.
 const PULL: (f32, f32) = (-3.0, 1.2);
 /// Below 1, so that views which agree count for a little more than their mean.
@@ -22,10 +26,12 @@ pub struct Fusion {
 }
 
 impl Fusion {
-    /// Takes the number of examples with this view in the class that has fewer.
-    pub fn set_trust(&mut self, view: View, examples: usize) {
+    /// Takes the number of examples with this view in each class.
+    pub fn set_trust(&mut self, view: View, members: usize, outsiders: usize) {
+        let fewer = members.min(outsiders) as f32;
+        let surplus = (members as f32 - USUAL_IMBALANCE * outsiders as f32).max(0.0);
         self.trust[view as usize] =
-            WEIGHTS[view as usize] * examples as f32 / (examples as f32 + HALF_TRUSTED);
+            WEIGHTS[view as usize] * fewer / (fewer + HALF_TRUSTED + surplus / SURPLUS_PER_EXAMPLE);
     }
 
     pub fn trust_as(&mut self, other: &Self, view: View) {

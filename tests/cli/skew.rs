@@ -47,6 +47,12 @@ fn ham_only_from_sent_does_not_make_received_mail_spam() {
 }
 
 #[test]
+fn a_few_received_messages_in_sent_change_little() {
+    let ham = [HAM.by(Route::Sent).numbered(LEARNED), HAM.numbered(400..403)].concat();
+    assert_sorts(&trained(SPAM.numbered(LEARNED), ham), SPAM, HAM, 70.0);
+}
+
+#[test]
 fn ham_from_an_old_archive_does_not_make_the_new_host_spam() {
     let home = trained_on(SPAM.by(Route::NewHost), Letters { year: 2014, ..HAM });
     assert_sorts(&home, SPAM.by(Route::NewHost), HAM.by(Route::NewHost), 80.0);
