@@ -1,5 +1,7 @@
 //! Quick looks at addresses and host names in raw header values. They feed hashes, so they need not be exact.
 
+use crate::text::lanes::{Lanes, count_until};
+
 fn is_name_byte(byte: u8) -> bool {
     byte.is_ascii_alphanumeric() || matches!(byte, b'.' | b'-' | b'_')
 }
@@ -20,7 +22,9 @@ pub fn addresses_in(value: &[u8]) -> impl Iterator<Item = RawAddress<'_>> {
 }
 
 pub fn leading_host(text: &[u8]) -> &[u8] {
-    let host = &text[..text.iter().take(255).take_while(|&&byte| is_name_byte(byte)).count()];
+    let is_name =
+        |b: Lanes| b.to_lower().within(b'a'..=b'z') | b.are_digits() | b.within(b'-'..=b'.') | b.are(b'_');
+    let host = &text[..count_until(&text[..text.len().min(255)], |b| !is_name(b))];
     host.strip_suffix(b".").unwrap_or(host)
 }
 

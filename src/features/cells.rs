@@ -1,7 +1,7 @@
 //! Where a feature's weight lies, and how a message's features are collected without repeats.
 
 use crate::sketch::hash::Key;
-use crate::text::words::bits_where;
+use crate::text::lanes::{Lanes, bits_where};
 use std::ops::Range;
 
 pub const CELLS: usize = 1 << 19;
@@ -156,7 +156,7 @@ impl Collector {
                 last[..bytes.len() - start].copy_from_slice(&bytes[start..]);
                 &last
             });
-            let digits = bits_where(block, |byte| byte.is_ascii_digit());
+            let digits = bits_where(block, Lanes::are_digits);
             let mut starts = !(digits | digits >> 1 | digits >> 2 | digits >> 3) & ((1 << STEP) - 1);
             let grams = (0..starts.count_ones()).map(|_| {
                 let start = (starts.trailing_zeros() as usize).min(STEP - 1);

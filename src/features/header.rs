@@ -11,7 +11,7 @@ use super::route::{Hop, MOST_HOPS};
 use crate::mail::authentication::Outcome;
 use crate::mail::header::{Address, Field, Header, decode_text, lines};
 use crate::sketch::hash::Key;
-use crate::text::words;
+use crate::text::{lanes, words};
 
 const MOST_FIELDS: usize = 60;
 const LONGEST_NAME: usize = 32;
@@ -85,11 +85,11 @@ pub(super) struct Fields<'a> {
 impl<'a> Fields<'a> {
     pub fn of(header: &Header<'a>) -> Self {
         let mut fields = Self { written: Vec::with_capacity(24), received: Vec::with_capacity(8) };
+        let mut lower = Vec::with_capacity(2 * LONGEST_NAME);
         for &field in header.fields.iter().rev().filter(|field| field.name.len() <= LONGEST_NAME) {
-            let mut buffer = [0; LONGEST_NAME];
-            let name = &mut buffer[..field.name.len()];
-            name.copy_from_slice(field.name);
-            name.make_ascii_lowercase();
+            lower.clear();
+            lanes::push_lower_padded(field.name, &mut lower);
+            let name = &lower[..field.name.len()];
             if name == b"received" && fields.received.len() < MOST_HOPS {
                 fields.received.push(Hop::parse(field.value));
             } else if let Some(kind) = Kind::of(name).filter(|_| fields.written.len() < MOST_FIELDS) {
@@ -124,7 +124,7 @@ impl<'a> Fields<'a> {
 
 fn caseless(bytes: &[u8]) -> Key {
     bytes.chunks(16).fold(Key(0), |key, chunk| {
-        key.then(Key::of_short(words::first_sixteen(chunk) | u128::from_le_bytes([0x20; 16])))
+        key.then(Key::of_short(lanes::first_sixteen(chunk) | u128::from_le_bytes([0x20; 16])))
     })
 }
 
@@ -159,12 +159,10 @@ pub(super) fn add(reading: &Reading, fields: &Fields, builder: &mut Builder) {
         let value = text.len();
         unfold(written, &mut text);
         lower.clear();
-        lower.extend(text[value..].iter().map(u8::to_ascii_lowercase));
+        lanes::push_lower_padded(&text[value..], &mut lower);
         if written.kind == Kind::ListId {
-            habits.push(Key::of(&lower));
+            habits.push(Key::of(&lower[..text.len() - value]));
         }
-        // The padding lets the last word be hashed as quickly as the others.
-        lower.extend([b' '; 16]);
         words::split(&lower, &mut found);
         keys.extend(found.iter().map(|word| written.key.then(word.key)));
         if start >= MOST_GRAM_BYTES {

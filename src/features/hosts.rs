@@ -1,6 +1,7 @@
 //! The hosts that a message links to.
 
 use crate::mail::limits;
+use crate::text::lanes::{Lanes, count_until};
 use crate::text::words;
 
 pub fn linked(html_links: &[String], folded_text: &[u8]) -> Vec<String> {
@@ -17,15 +18,12 @@ pub fn linked(html_links: &[String], folded_text: &[u8]) -> Vec<String> {
 /// The host that a browser would go to: what stands before an `@` is only a user name.
 fn host(link: &[u8]) -> Option<&[u8]> {
     let slashes = link.iter().take(12).position(|&byte| byte == b'/')?;
-    let authority = link[slashes..]
-        .strip_prefix(b"//")?
-        .split(|byte| matches!(byte, b'/' | b'\\' | b'?' | b'#'))
-        .next()?;
-    let host = authority.rsplit(|&byte| byte == b'@').next()?;
-    let is_name = |byte: &&u8| {
-        !byte.is_ascii() || byte.is_ascii_alphanumeric() || matches!(byte, b'.' | b'-' | b'_' | b'%')
-    };
-    let host = &host[..host.iter().take(100).take_while(is_name).count()];
+    let rest = link[slashes..].strip_prefix(b"//")?;
+    let authority = &rest[..count_until(rest, |b| b.are(b'/') | b.are(b'\\') | b.are(b'?') | b.are(b'#'))];
+    let host = &authority[memchr::memrchr(b'@', authority).map_or(0, |at| at + 1)..];
+    let is_letter = |b: Lanes| b.within(0x80..=0xff) | b.to_lower().within(b'a'..=b'z') | b.are_digits();
+    let is_name = |b: Lanes| is_letter(b) | b.within(b'-'..=b'.') | b.are(b'_') | b.are(b'%');
+    let host = &host[..count_until(host, |b| !is_name(b)).min(100)];
     Some(host.strip_suffix(b".").unwrap_or(host)).filter(|host| !host.is_empty())
 }
 

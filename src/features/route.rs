@@ -7,7 +7,7 @@ use super::addresses::{leading_host, site};
 use super::cells::Group;
 use super::example::{Builder, Relay};
 use crate::sketch::hash::Key;
-use crate::text::words;
+use crate::text::{lanes, words};
 
 pub const MOST_HOPS: usize = 16;
 const LONGEST_HOP: usize = 200;
@@ -62,9 +62,7 @@ pub(super) fn add(hops: &[Hop], builder: &mut Builder) -> Vec<Option<Relay>> {
     let mut found = Vec::with_capacity(64);
     for (number, hop) in (0..).zip(hops) {
         lower.clear();
-        lower.extend(hop.whole.iter().take(LONGEST_HOP).map(u8::to_ascii_lowercase));
-        // The padding lets the last word be hashed as quickly as the others.
-        lower.extend([b' '; 16]);
+        lanes::push_lower_padded(&hop.whole[..hop.whole.len().min(LONGEST_HOP)], &mut lower);
         words::split(&lower, &mut found);
         builder.collector.keys(Group::Route, found.iter().map(|word| word.key));
         builder.collector.keys(Group::Route, [Key(Key(number).derive(0))].into_iter());

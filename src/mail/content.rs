@@ -94,7 +94,7 @@ impl Content {
     }
 
     pub fn break_word(&mut self) {
-        if !self.text.ends_with([' ', '\n']) {
+        if !matches!(self.text.as_bytes().last(), Some(b' ' | b'\n')) {
             self.text.push(' ');
         }
     }
@@ -108,7 +108,9 @@ impl Content {
     /// Judges by the end of the text, which bounds the work. Scripts without spaces count by their bytes.
     pub fn has_few_words(&self, most: usize) -> bool {
         let end = &self.text[self.text.floor_char_boundary(self.text.len().saturating_sub(4096))..];
-        end.split_whitespace().map(|word| word.len().div_ceil(12)).sum::<usize>() <= most
+        end.split_whitespace()
+            .try_fold(most, |room, word| room.checked_sub(word.len().div_ceil(12)))
+            .is_some()
     }
 
     /// Whether any word is visible from this byte of the text on.

@@ -2,6 +2,7 @@
 //! This is the only module that reads header values, which it does with mail-parser.
 
 use super::charset;
+use crate::text::lanes::count_until;
 use mail_parser::HeaderValue;
 use mail_parser::parsers::MessageStream;
 use std::borrow::Cow;
@@ -36,7 +37,7 @@ pub enum Place {
 /// The lines of `bytes`, each with its line end.
 pub fn lines(mut bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
     std::iter::from_fn(move || {
-        let (line, rest) = bytes.split_at(memchr::memchr(b'\n', bytes).map_or(bytes.len(), |at| at + 1));
+        let (line, rest) = bytes.split_at(bytes.len().min(count_until(bytes, |b| b.are(b'\n')) + 1));
         bytes = rest;
         (!line.is_empty()).then_some(line)
     })
@@ -65,7 +66,7 @@ pub fn is_mbox_separator(line: &[u8]) -> bool {
 
 /// The name of the field that this line starts.
 pub fn field_name(line: &[u8]) -> Option<&[u8]> {
-    let length = line.iter().take_while(|&&byte| byte.is_ascii_graphic() && byte != b':').count();
+    let length = count_until(line, |b| !b.within(b'!'..=b'~') | b.are(b':'));
     (length > 0 && line.get(length) == Some(&b':')).then(|| &line[..length])
 }
 

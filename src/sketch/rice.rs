@@ -51,6 +51,7 @@ impl BitWriter {
     }
 }
 
+#[derive(Clone, Copy)]
 pub struct BitReader<'a> {
     bytes: &'a [u8],
     at: usize,
@@ -83,19 +84,21 @@ impl<'a> BitReader<'a> {
     pub fn take_sorted(&mut self, count: usize, range: Range<usize>, into: &mut Vec<u32>) -> Option<()> {
         let low = low_bits(count, &range);
         let mut number = range.start as u64;
-        into.reserve(count);
-        for _ in 0..count {
-            let mut bits = self.peek();
-            while bits as u32 == 0 && !self.is_past_end() {
+        // A copy stays in registers.
+        let mut reader = *self;
+        into.extend((0..count).map(|_| {
+            let mut bits = reader.peek();
+            while bits as u32 == 0 && !reader.is_past_end() {
                 number += 32 << low;
-                self.at += 32;
-                bits = self.peek();
+                reader.at += 32;
+                bits = reader.peek();
             }
             let zeros = (bits as u32 | 1 << 31).trailing_zeros();
             number += u64::from(zeros) << low | (bits >> (zeros + 1) & ((1 << low) - 1));
-            self.at += (zeros + 1 + low) as usize;
-            into.push(number as u32);
-        }
+            reader.at += (zeros + 1 + low) as usize;
+            number as u32
+        }));
+        *self = reader;
         (number < range.end as u64 && !self.is_past_end()).then_some(())
     }
 }

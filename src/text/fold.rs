@@ -5,27 +5,12 @@
 //! text are character shingles.
 
 use super::disguise::{Alphabet, is_blank, is_decoration, is_invisible, is_loose_twin, plain_latin};
+use super::lanes::{Lanes, bits_where};
 use encoding_rs::Encoding;
 use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
 
-const BLOCK: usize = 16;
-/// Marks an ASCII byte that folds to nothing.
-const DROP: u8 = 0;
-
-const ASCII: [u8; 128] = {
-    let mut table = [DROP; 128];
-    let mut byte = 0u8;
-    while byte < 128 {
-        table[byte as usize] = match byte {
-            b'\t'..=b'\r' => b' ',
-            0..0x20 | 0x7f => DROP,
-            _ => byte.to_ascii_lowercase(),
-        };
-        byte += 1;
-    }
-    table
-};
+const BLOCK: usize = 64;
 
 /// Replaces `out` with the folded text, cut near `limit` bytes. Returns whether all of it fitted.
 pub fn fold(text: &str, limit: usize, out: &mut Vec<u8>) -> bool {
@@ -40,7 +25,7 @@ pub fn fold(text: &str, limit: usize, out: &mut Vec<u8>) -> bool {
             end = rest.as_bytes()[..end].iter().rposition(u8::is_ascii_whitespace).map_or(end, |at| at + 1);
         }
         let (window, after) = rest.split_at(end);
-        folder.window(window);
+        folder.window(window, after.is_empty());
         rest = after;
     }
     let fitted = out.len() <= limit && rest.trim().is_empty();
@@ -59,39 +44,25 @@ struct Folder<'a> {
 }
 
 impl Folder<'_> {
-    fn window(&mut self, mut text: &str) {
+    fn window(&mut self, mut text: &str, is_last: bool) {
         while let Some(at) = Some(Encoding::ascii_valid_up_to(text.as_bytes())).filter(|&at| at < text.len())
         {
             let bytes = text.as_bytes();
             let start = bytes[..at].iter().rposition(u8::is_ascii_whitespace).map_or(0, |space| space + 1);
             let end = bytes[at..].iter().position(u8::is_ascii_whitespace).map_or(bytes.len(), |n| at + n);
-            self.ascii(&bytes[..start]);
+            fold_ascii(&bytes[..start], self.out);
+            self.note_latin(&bytes[..start]);
             self.unicode(&text[start..end]);
             text = &text[end..];
         }
-        self.ascii(text.as_bytes());
+        fold_ascii(text.as_bytes(), self.out);
+        if !is_last {
+            self.note_latin(text.as_bytes());
+        }
     }
 
-    fn ascii(&mut self, text: &[u8]) {
-        self.out.reserve(text.len());
-        let mut previous = self.out.last().copied().unwrap_or(b' ');
-        let (blocks, rest) = text.as_chunks::<BLOCK>();
-        for block in blocks {
-            // Most blocks only need lower case, which the compiler does for all their bytes at once.
-            let folded = block
-                .map(|byte| if (b'\t'..=b'\r').contains(&byte) { b' ' } else { byte.to_ascii_lowercase() });
-            let before: [u8; BLOCK] = (u128::from_le_bytes(folded) << 8 | u128::from(previous)).to_le_bytes();
-            let drops = |at: usize| {
-                (folded[at] < b' ') | (folded[at] == 0x7f) | ((folded[at] == b' ') & (before[at] == b' '))
-            };
-            if u128::from_ne_bytes(std::array::from_fn(|at| u8::from(drops(at)))) == 0 {
-                self.out.extend_from_slice(&folded);
-                previous = folded[BLOCK - 1];
-            } else if previous != b' ' || folded != [b' '; BLOCK] {
-                squeeze(block, &mut previous, self.out);
-            }
-        }
-        squeeze(rest, &mut previous, self.out);
+    /// Takes ASCII text.
+    fn note_latin(&mut self, text: &[u8]) {
         let words = text.rsplit(|byte| !byte.is_ascii_alphabetic()).take(12);
         // These letters have no twin in another alphabet.
         let is_plain =
@@ -103,9 +74,7 @@ impl Folder<'_> {
     }
 
     fn unicode(&mut self, token: &str) {
-        // Most accented, Cyrillic and Han text is already normal, and checking is far cheaper.
-        let normal = |c| matches!(c, '\0'..='\x7f' | 'À'..='ı' | 'Ѐ'..='џ' | '\u{4e00}'..='\u{9fff}');
-        if token.chars().all(normal) {
+        if token.chars().all(is_normal) {
             token.chars().for_each(|c| self.character(c));
         } else {
             // The acute accent is a common apostrophe, which normalising would turn into a space.
@@ -195,19 +164,51 @@ impl Folder<'_> {
     }
 }
 
-/// Folds up to a block of ASCII. `previous` is the last byte of `out`.
-#[inline]
-fn squeeze(text: &[u8], previous: &mut u8, out: &mut Vec<u8>) {
-    let (mut kept, mut length) = ([0; BLOCK], 0);
-    for &byte in text {
-        let folded = ASCII[usize::from(byte & 0x7f)];
-        kept[length % BLOCK] = folded;
-        // No branch: spaces come too irregularly to predict.
-        length += usize::from((folded != DROP) & ((folded != b' ') | (*previous != b' ')));
-        *previous = if folded == DROP { *previous } else { folded };
+/// Whether normalising would leave a character alone, or only turn one space into another. This holds for
+/// most accented, Cyrillic and Han text, and is far cheaper to ask.
+fn is_normal(c: char) -> bool {
+    matches!(c, '\0'..='\x7f' | '\u{a0}'..='§' | '©' | '«' | '®' | '°' | '·' | '»' | '¿'..='ı' | 'Ѐ'..='џ' | '–' | '—'
+        | '‘'..='•' | '€' | '\u{4e00}'..='\u{9fff}' | '\u{fffd}')
+}
+
+fn fold_ascii(text: &[u8], out: &mut Vec<u8>) {
+    out.reserve(text.len() + BLOCK);
+    let (blocks, rest) = text.as_chunks();
+    blocks.iter().for_each(|block| fold_block(block, BLOCK, out));
+    if !rest.is_empty() {
+        let mut last = [b' '; BLOCK];
+        last[..rest.len()].copy_from_slice(rest);
+        fold_block(&last, rest.len(), out);
     }
-    out.extend_from_slice(&kept);
-    out.truncate(out.len() - BLOCK + length);
+}
+
+/// Appends the first `length` bytes of a block of ASCII, without control characters and repeated spaces.
+#[inline(always)]
+fn fold_block(block: &[u8; BLOCK], length: usize, out: &mut Vec<u8>) {
+    let mut folded = [0; BLOCK];
+    for (&bytes, place) in block.as_chunks().0.iter().zip(folded.as_chunks_mut().0) {
+        let lanes = Lanes::new(bytes);
+        *place = lanes.replace(lanes.within(b'\t'..=b'\r'), b' ').to_lower().bytes();
+    }
+    let ends_in_space = |out: &[u8]| out.last().is_none_or(|&last| last == b' ');
+    if bits_where(&folded, |b| !b.within(b' '..=b'~')) != 0 {
+        for &byte in folded[..length].iter().filter(|byte| !byte.is_ascii_control()) {
+            out.extend(Some(byte).filter(|&byte| byte != b' ' || !ends_in_space(out)));
+        }
+        return;
+    }
+    let spaces = bits_where(&folded, |b| b.are(b' '));
+    let repeats = spaces & (spaces << 1 | u64::from(ends_in_space(out)));
+    // A copy of fixed size is quicker than one of the right size, so each is cut back afterwards.
+    let padded = [folded, [0; BLOCK]];
+    let mut kept = !repeats & (u64::MAX >> (BLOCK - length));
+    while kept != 0 {
+        let start = kept.trailing_zeros() as usize;
+        let end = out.len() + (kept >> start).trailing_ones() as usize;
+        out.extend_from_slice(&padded.as_flattened()[start..start + BLOCK]);
+        out.truncate(end);
+        kept &= kept.wrapping_add(1 << start);
+    }
 }
 
 /// The alphabets in which every letter of a word has a twin.
@@ -258,6 +259,8 @@ fn is_unspaced(c: char) -> bool {
 
 #[cfg(test)]
 mod tests {
+    use crate::sketch::hash::Key;
+
     fn fold(text: &str) -> String {
         let mut out = Vec::new();
         assert!(super::fold(text, 10_000, &mut out));
@@ -287,6 +290,25 @@ mod tests {
         }
         assert_eq!(fold("cafe\u{301} Straße"), "café strasse");
         assert_eq!(fold("Bы выбрaны для учacтия"), "вы выбраны для участия");
+    }
+
+    #[test]
+    fn the_shortcut_past_normalising_changes_nothing() {
+        // The soft hyphen is dropped, and sends its token the long way.
+        for c in ('\u{80}'..='\u{ffff}').filter(|&c| super::is_normal(c)) {
+            assert_eq!(fold(&format!("a{c}b{c}")), fold(&format!("a{c}b{c}\u{ad}")), "{c:?}");
+        }
+    }
+
+    #[test]
+    fn spaces_and_controls_are_squeezed_across_blocks() {
+        for seed in 0..500 {
+            let byte =
+                |nth| b"aZ.   \n\t\x0b\0\x7f"[Key(seed).derive(nth) as usize % [9, 11][seed as usize % 2]];
+            let text: String = (0..seed as u32).map(|nth| char::from(byte(nth))).collect();
+            let plain = text.replace(['\0', '\x7f'], "").to_lowercase();
+            assert_eq!(fold(&text), plain.split_whitespace().collect::<Vec<_>>().join(" "), "{text:?}");
+        }
     }
 
     #[test]

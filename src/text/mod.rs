@@ -2,6 +2,7 @@
 
 mod disguise;
 pub mod fold;
+pub mod lanes;
 pub mod shingles;
 pub mod stopwords;
 pub mod words;

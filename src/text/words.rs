@@ -1,5 +1,6 @@
 //! Finds and hashes the words of folded text.
 
+use super::lanes::{bits_where, count_until, first_sixteen};
 use crate::sketch::hash::Key;
 use std::ops::Range;
 
@@ -25,7 +26,7 @@ pub fn split(text: &[u8], words: &mut Vec<Word>) {
     last[..rest.len()].copy_from_slice(rest);
     let (mut carry, mut start) = (0, 0);
     for (index, block) in blocks.iter().chain([&last]).enumerate() {
-        let letters = bits_where(block, |b| (b >= 0x80) | b.is_ascii_lowercase() | b.is_ascii_digit());
+        let letters = bits_where(block, |b| b.within(0x80..=0xff) | b.within(b'a'..=b'z') | b.are_digits());
         let after_letters = letters << 1 | carry;
         let (mut starts, mut ends) = (letters & !after_letters, !letters & after_letters);
         let next = |bits: &mut u64| {
@@ -66,31 +67,6 @@ pub fn key_of(word: &[u8]) -> Key {
     if word.len() <= 16 { Key::of_short(first_sixteen(word)) } else { Key::of(word) }
 }
 
-/// Up to 16 bytes as a little-endian number. Two overlapping loads are quicker than a copy.
-#[inline]
-pub fn first_sixteen(bytes: &[u8]) -> u128 {
-    let length = bytes.len();
-    if let Some(&all) = bytes.first_chunk() {
-        u128::from_le_bytes(all)
-    } else if let Some((&low, &high)) = bytes.first_chunk().zip(bytes.last_chunk()) {
-        u128::from(u64::from_le_bytes(low)) | u128::from(u64::from_le_bytes(high)) << (8 * (length - 8))
-    } else if let Some((&low, &high)) = bytes.first_chunk().zip(bytes.last_chunk()) {
-        (u64::from(u32::from_le_bytes(low)) | u64::from(u32::from_le_bytes(high)) << (8 * (length - 4)))
-            .into()
-    } else {
-        bytes.iter().rev().fold(0u32, |number, &byte| number << 8 | u32::from(byte)).into()
-    }
-}
-
-/// A bit for each byte that passes a test, which should not branch.
-#[inline(always)]
-pub fn bits_where(block: &[u8; 64], test: impl Fn(u8) -> bool) -> u64 {
-    let flags = block.map(|byte| u8::from(test(byte)));
-    // The multiplication gathers the low bit of eight bytes into the top byte.
-    let gather = |eight: &[u8; 8]| u64::from_le_bytes(*eight).wrapping_mul(0x0102_0408_1020_4080) >> 56;
-    flags.as_chunks().0.iter().enumerate().fold(0, |bits, (index, eight)| bits | gather(eight) << (8 * index))
-}
-
 /// The web addresses written in folded text.
 pub fn links(text: &[u8]) -> impl Iterator<Item = Range<usize>> {
     let mut done = 0;
@@ -99,8 +75,7 @@ pub fn links(text: &[u8]) -> impl Iterator<Item = Range<usize>> {
             return None;
         }
         let scheme = text[done..colon].iter().rev().take_while(|byte| byte.is_ascii_lowercase()).count();
-        done = colon
-            + text[colon..].iter().take_while(|byte| !matches!(byte, b' ' | b'<' | b'>' | b'"')).count();
+        done = colon + count_until(&text[colon..], |b| b.are(b' ') | b.are(b'<') | b.are(b'>') | b.are(b'"'));
         Some(colon - scheme..done)
     })
 }

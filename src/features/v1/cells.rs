@@ -1,7 +1,7 @@
 //! The learner's view of a message: for each group of features, the set of weights that it touches.
 
 use crate::sketch::hash::Key;
-use crate::text::words::bits_where;
+use crate::text::lanes::{Lanes, bits_where};
 use bincode::{Decode, Encode};
 
 pub const CELLS: usize = 1 << 19;
@@ -138,7 +138,7 @@ impl<'a, S: Sink> Deduplicator<'a, S> {
                 last[..bytes.len() - start].copy_from_slice(&bytes[start..]);
                 &last
             });
-            let digits = bits_where(block, |byte| byte.is_ascii_digit());
+            let digits = bits_where(block, Lanes::are_digits);
             let mut starts = !(digits | digits >> 1 | digits >> 2 | digits >> 3) & ((1 << STEP) - 1);
             let grams = (0..starts.count_ones()).map(|_| {
                 let start = (starts.trailing_zeros() as usize).min(STEP - 1);

@@ -53,7 +53,7 @@ impl Format {
         let wide = charset::decode_utf16(opening);
         let text = wide.as_ref().map_or(opening, |text| text.as_bytes());
         let text = text.strip_prefix(b"\xef\xbb\xbf").unwrap_or(text).trim_ascii_start();
-        let controls = text.iter().filter(|&&byte| byte < b' ' && !b"\t\n\r\x0c\x1b".contains(&byte)).count();
+        let controls = text.iter().filter(|byte| matches!(byte, 0..=8 | 11 | 14..=26 | 28..=31)).count();
         let is_page = matches!(ending, "html" | "htm" | "shtml" | "xhtml" | "hta") || html::is_document(text);
         let is_drawing = || text.starts_with(b"<") && memmem::find(text, b"<svg").is_some();
         match (subtype, ending) {

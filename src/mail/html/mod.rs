@@ -9,6 +9,7 @@ pub mod tokens;
 use super::content::Content;
 use super::limits::Limit;
 use crate::sketch::hash::Key;
+use crate::text::lanes::count_until;
 use colour::Colour;
 use elements::Role;
 use sheet::{Element, Sheet};
@@ -69,7 +70,9 @@ pub fn is_markup(bytes: &[u8]) -> bool {
 /// The charset that a `meta` element names.
 pub fn declared_charset(bytes: &[u8]) -> Option<&str> {
     let head = &bytes[..bytes.len().min(4096)];
-    let at = head.windows(8).position(|window| window.eq_ignore_ascii_case(b"charset="))? + 8;
+    let is_named =
+        |&at: &usize| head[..at].last_chunk::<7>().is_some_and(|name| name.eq_ignore_ascii_case(b"charset"));
+    let at = memchr::memchr_iter(b'=', head).find(is_named)? + 1;
     let label = head[at..].split(|byte| !byte.is_ascii_alphanumeric() && !b"-_".contains(byte));
     // Markup that could be read as ASCII is not UTF-16, whatever it says.
     let label = std::str::from_utf8(label.take(2).find(|label| !label.is_empty())?).ok()?;
@@ -160,8 +163,10 @@ impl Page<'_> {
         }
         let mut rest = text.trim_ascii();
         // Nearly every entity in mail is this one, and the general decoder is slow.
-        while let Some((before, entity)) = rest.split_once('&') {
-            let Some(after) = entity.strip_prefix("nbsp;") else {
+        while let (before, entity) = rest.split_at(count_until(rest.as_bytes(), |b| b.are(b'&')))
+            && !entity.is_empty()
+        {
+            let Some(after) = entity.strip_prefix("&nbsp;") else {
                 self.content.show(&htmlize::unescape(std::mem::take(&mut rest)));
                 break;
             };

@@ -2,6 +2,7 @@
 
 use super::colour::Colour;
 use super::tokens::Name;
+use crate::text::lanes::count_until;
 
 /// Text smaller than this many pixels cannot be read.
 const SMALLEST_FONT: f32 = 2.5;
@@ -107,9 +108,13 @@ impl Style {
     pub fn declare(&mut self, declarations: &str, important: bool) -> bool {
         let mut skipped = false;
         let (mut start, mut colon, mut bang) = (0, None, None);
-        let marks = memchr::memchr3_iter(b';', b':', b'!', declarations.as_bytes());
-        for at in marks.chain([declarations.len()]) {
-            match (declarations.as_bytes().get(at), colon) {
+        let bytes = declarations.as_bytes();
+        let mark_from =
+            |from: usize| from + count_until(&bytes[from..], |b| b.within(b':'..=b';') | b.are(b'!'));
+        for at in
+            std::iter::successors(Some(mark_from(0)), |&at| (at < bytes.len()).then(|| mark_from(at + 1)))
+        {
+            match (bytes.get(at), colon) {
                 (Some(b':'), _) => colon = colon.or(Some(at)),
                 (Some(b'!'), _) => bang = bang.or(colon.map(|_| at)),
                 (_, found) => {

@@ -2,8 +2,8 @@
 //! wherever that decides what a reader sees.
 
 use crate::sketch::hash::Key;
-use crate::text::words::first_sixteen;
-use memchr::{memchr, memmem};
+use crate::text::lanes::{Hits, Lanes, count_until, first_sixteen};
+use memchr::memmem;
 
 #[derive(Debug, PartialEq)]
 pub enum Token<'a> {
@@ -42,12 +42,12 @@ impl<'a> Tokens<'a> {
                 }
                 [b'<', b'!', b'-', b'-', ..] => self.comment(),
                 [b'<', b'!' | b'?' | b'/', ..] => {
-                    self.take_until(b'>');
+                    self.take_until(|b| b.are(b'>'));
                     self.skip(1);
                 }
                 [_, after @ ..] => {
                     let start = self.at;
-                    self.skip(1 + distance_to(b'<', after));
+                    self.skip(1 + count_until(after, |b| b.are(b'<')));
                     return Some(Token::Text(&self.html[start..self.at]));
                 }
             }
@@ -84,18 +84,17 @@ impl<'a> Tokens<'a> {
         self.at = (self.at + bytes).min(self.html.len());
     }
 
-    fn take_until(&mut self, end: u8) -> &'a str {
+    /// `ends` must only match ASCII, so that the cut falls between characters.
+    #[inline(always)]
+    fn take_until(&mut self, ends: impl Fn(Lanes) -> Hits) -> &'a str {
         let start = self.at;
-        self.skip(distance_to(end, self.rest()));
+        self.at += count_until(self.rest(), ends);
         &self.html[start..self.at]
     }
 
-    /// `keep` must treat all non-ASCII bytes alike, so that the cut falls between characters.
-    #[inline]
-    fn take_while(&mut self, keep: impl Fn(u8) -> bool) -> &'a str {
-        let start = self.at;
-        self.at += self.rest().iter().take_while(|&&byte| keep(byte)).count();
-        &self.html[start..self.at]
+    #[inline(always)]
+    fn skip_while(&mut self, is_gap: impl Fn(u8) -> bool) {
+        self.at += self.rest().iter().take_while(|&&byte| is_gap(byte)).count();
     }
 
     fn comment(&mut self) {
@@ -107,17 +106,17 @@ impl<'a> Tokens<'a> {
     fn tag(&mut self, opener: usize) -> &'a str {
         let is_gap = |byte: u8| byte.is_ascii_whitespace() || byte == b'/';
         self.skip(opener);
-        let name = self.take_while(|byte| !ENDS_NAME[usize::from(byte)] || byte == b'=');
+        let name = self.take_until(ends_tag_name);
         self.attributes.clear();
         loop {
-            self.take_while(is_gap);
+            self.skip_while(is_gap);
             match self.rest().first() {
                 None | Some(b'>') => break,
                 Some(b'=') => self.skip(1),
                 Some(_) => {}
             }
-            let name = self.take_while(|byte| !ENDS_NAME[usize::from(byte)]);
-            self.take_while(|byte| byte.is_ascii_whitespace());
+            let name = self.take_until(|b| ends_tag_name(b) | b.are(b'='));
+            self.skip_while(|byte| byte.is_ascii_whitespace());
             let value = if self.rest().first() == Some(&b'=') { self.value() } else { "" };
             // Of a repeated attribute the first counts. The cap keeps a hostile tag small.
             if self.attributes.len() < 64 || name.eq_ignore_ascii_case("style") && self.attributes.len() < 66
@@ -131,42 +130,21 @@ impl<'a> Tokens<'a> {
 
     fn value(&mut self) -> &'a str {
         self.skip(1);
-        self.take_while(|byte| byte.is_ascii_whitespace());
+        self.skip_while(|byte| byte.is_ascii_whitespace());
         let Some(&quote @ (b'"' | b'\'')) = self.rest().first() else {
-            return self.take_while(|byte| !byte.is_ascii_whitespace() && byte != b'>');
+            return self.take_until(|b| b.are_white() | b.are(b'>'));
         };
         self.skip(1);
-        let value = self.take_until(quote);
+        let value = self.take_until(|b| b.are(quote));
         self.skip(1);
         value
     }
 }
 
-/// A one in each byte of a number.
-const EACH: u128 = u128::MAX / 0xff;
-
-/// The bytes before the next `wanted`, or all. It is mostly near, where a call to memchr would cost more.
-#[inline]
-fn distance_to(wanted: u8, bytes: &[u8]) -> usize {
-    if let Some(&near) = bytes.first_chunk() {
-        let unlike = u128::from_le_bytes(near) ^ (u128::from(wanted) * EACH);
-        let zeros = unlike.wrapping_sub(EACH) & !unlike & (0x80 * EACH);
-        if zeros != 0 {
-            return zeros.trailing_zeros() as usize / 8;
-        }
-    }
-    memchr(wanted, bytes).unwrap_or(bytes.len())
+#[inline(always)]
+fn ends_tag_name(bytes: Lanes) -> Hits {
+    bytes.are_white() | bytes.are(b'/') | bytes.are(b'>')
 }
-
-/// For each byte, whether it ends the name of an attribute.
-const ENDS_NAME: [bool; 256] = {
-    let (mut table, mut byte) = ([false; 256], 0u8);
-    while byte < 128 {
-        table[byte as usize] = byte.is_ascii_whitespace() || matches!(byte, b'/' | b'>' | b'=');
-        byte += 1;
-    }
-    table
-};
 
 /// A name of up to 16 bytes in lower case, held without allocating. A longer one is cut.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -178,11 +156,8 @@ pub struct Name {
 impl Name {
     #[inline]
     pub fn new(name: &str) -> Self {
-        let bytes = first_sixteen(name.as_bytes());
-        // The top bit of each byte from A to Z, moved down to where it makes lower case.
-        let low = bytes & (0x7f * EACH);
-        let capitals = (low + 0x3f * EACH) & !(low + 0x25 * EACH) & !bytes & (0x80 * EACH);
-        Self { bytes: (bytes | capitals >> 2).to_le_bytes(), length: name.len().min(16) as u8 }
+        let bytes = Lanes::new(first_sixteen(name.as_bytes()).to_le_bytes()).to_lower().bytes();
+        Self { bytes, length: name.len().min(16) as u8 }
     }
 
     #[inline]

@@ -1,0 +1,160 @@
+//! Tests on sixteen bytes at once. A loop over single bytes would mispredict where it ends.
+
+use std::ops::{BitOr, RangeInclusive};
+use wide::u8x16;
+
+const WIDTH: usize = 16;
+
+#[derive(Clone, Copy)]
+pub struct Lanes(u8x16);
+
+/// The lanes that passed a test.
+#[derive(Clone, Copy)]
+pub struct Hits(u8x16);
+
+impl Lanes {
+    #[inline(always)]
+    pub fn new(bytes: [u8; WIDTH]) -> Self {
+        Self(u8x16::from_array(bytes))
+    }
+
+    #[inline(always)]
+    pub fn bytes(self) -> [u8; WIDTH] {
+        self.0.to_array()
+    }
+
+    #[inline(always)]
+    pub fn are(self, byte: u8) -> Hits {
+        Hits(self.0.simd_eq(u8x16::splat(byte)))
+    }
+
+    #[inline(always)]
+    pub fn within(self, range: RangeInclusive<u8>) -> Hits {
+        let offset = self.0 - u8x16::splat(*range.start());
+        Hits(offset.min(u8x16::splat(range.end() - range.start())).simd_eq(offset))
+    }
+
+    #[inline(always)]
+    pub fn are_digits(self) -> Hits {
+        self.within(b'0'..=b'9')
+    }
+
+    /// As `u8::is_ascii_whitespace`, so without the vertical tab.
+    #[inline(always)]
+    pub fn are_white(self) -> Hits {
+        self.are(b' ') | self.within(b'\t'..=b'\n') | self.within(b'\x0c'..=b'\r')
+    }
+
+    #[inline(always)]
+    pub fn to_lower(self) -> Self {
+        Self(self.0 | (self.within(b'A'..=b'Z').0 & u8x16::splat(0x20)))
+    }
+
+    #[inline(always)]
+    pub fn replace(self, hits: Hits, byte: u8) -> Self {
+        Self(hits.0.select(u8x16::splat(byte), self.0))
+    }
+}
+
+impl Hits {
+    #[inline(always)]
+    fn bits(self) -> u32 {
+        self.0.to_bitmask()
+    }
+}
+
+impl BitOr for Hits {
+    type Output = Self;
+
+    #[inline(always)]
+    fn bitor(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+}
+
+impl std::ops::Not for Hits {
+    type Output = Self;
+
+    #[inline(always)]
+    fn not(self) -> Self {
+        Self(!self.0)
+    }
+}
+
+/// A bit for each byte that passes a test.
+#[inline(always)]
+pub fn bits_where(block: &[u8; 64], test: impl Fn(Lanes) -> Hits) -> u64 {
+    let quarters = block.as_chunks().0.iter().enumerate();
+    quarters.fold(0, |bits, (nth, &bytes)| bits | u64::from(test(Lanes::new(bytes)).bits()) << (WIDTH * nth))
+}
+
+/// The number of bytes before the first that passes a test, or of all.
+#[inline(always)]
+pub fn count_until(bytes: &[u8], test: impl Fn(Lanes) -> Hits) -> usize {
+    let mut rest = bytes;
+    while let Some((&block, after)) = rest.split_first_chunk() {
+        match test(Lanes::new(block)).bits() {
+            0 => rest = after,
+            bits => return bytes.len() - rest.len() + bits.trailing_zeros() as usize,
+        }
+    }
+    let bits = test(Lanes::new(first_sixteen(rest).to_le_bytes())).bits() | 1 << rest.len();
+    bytes.len() - rest.len() + bits.trailing_zeros() as usize
+}
+
+/// Appends the bytes in lower case, and then sixteen spaces, which let the last word be hashed like the others.
+pub fn push_lower_padded(bytes: &[u8], out: &mut Vec<u8>) {
+    let (start, (blocks, rest)) = (out.len(), bytes.as_chunks());
+    for &block in blocks.iter().chain([&first_sixteen(rest).to_le_bytes()]) {
+        out.extend_from_slice(&Lanes::new(block).to_lower().bytes());
+    }
+    out.truncate(start + bytes.len());
+    out.extend_from_slice(&[b' '; WIDTH]);
+}
+
+/// Up to 16 bytes as a little-endian number. Two overlapping loads are quicker than a copy.
+#[inline]
+pub fn first_sixteen(bytes: &[u8]) -> u128 {
+    let length = bytes.len();
+    if let Some(&all) = bytes.first_chunk() {
+        u128::from_le_bytes(all)
+    } else if let Some((&low, &high)) = bytes.first_chunk().zip(bytes.last_chunk()) {
+        u128::from(u64::from_le_bytes(low)) | u128::from(u64::from_le_bytes(high)) << (8 * (length - 8))
+    } else if let Some((&low, &high)) = bytes.first_chunk().zip(bytes.last_chunk()) {
+        (u64::from(u32::from_le_bytes(low)) | u64::from(u32::from_le_bytes(high)) << (8 * (length - 4)))
+            .into()
+    } else {
+        bytes.iter().rev().fold(0u32, |number, &byte| number << 8 | u32::from(byte)).into()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_test_agrees_with_its_scalar_twin() {
+        for byte in 0..=u8::MAX {
+            let lanes = Lanes::new([byte; WIDTH]);
+            assert_eq!(lanes.are_white().bits() != 0, byte.is_ascii_whitespace());
+            assert_eq!(lanes.are_digits().bits() != 0, byte.is_ascii_digit());
+            assert_eq!(lanes.within(0x80..=0xff).bits() != 0, !byte.is_ascii());
+            assert_eq!(lanes.to_lower().bytes(), [byte.to_ascii_lowercase(); WIDTH]);
+        }
+    }
+
+    #[test]
+    fn searches_and_copies_are_exact_at_every_length() {
+        for length in 0..50 {
+            let mut bytes = vec![b'A'; length];
+            assert_eq!(count_until(&bytes, |lanes| lanes.are(0)), length);
+            let mut lower = vec![b'X'];
+            push_lower_padded(&bytes, &mut lower);
+            assert_eq!(lower, format!("X{}{:16}", "a".repeat(length), "").as_bytes());
+            for at in (0..length).rev() {
+                bytes[at] = b'7';
+                assert_eq!(count_until(&bytes, Lanes::are_digits), at);
+            }
+        }
+    }
+}
