@@ -9,6 +9,7 @@ pub mod codec;
 pub mod database;
 pub mod folder;
 pub mod map;
+mod resident;
 pub mod tables;
 
 /// The version of the model, of its export and of what hosts share.

@@ -1,6 +1,6 @@
 //! Reading and writing inside one transaction. Every value ends in a checksum.
 
-use super::{FORMAT_VERSION, codec};
+use super::{FORMAT_VERSION, codec, resident};
 use crate::error::{Error, ErrorKind, Result};
 use bincode::{BorrowDecode, Decode, Encode};
 use heed::types::Bytes;
@@ -166,6 +166,14 @@ impl<'t> Reader<'t> {
         let rows = self.handles.get(table as usize).map(|handle| handle.rev_iter(self.txn));
         let rows = rows.transpose().map_err(failure)?.into_iter().flatten();
         Ok(rows.map(move |row| row.map(|(key, stored)| Row { key, stored, table }).map_err(failure)))
+    }
+
+    /// Reading much of a large file makes it resident. This undoes that, and changes nothing that is read.
+    pub fn release_pages(self) -> Result<()> {
+        // The oldest record is the least likely to have been copied out of the map by this transaction.
+        let oldest = self.rows(Table::Records, b"")?.next().transpose()?;
+        oldest.iter().for_each(|row| resident::release_mapping_of(row.stored));
+        Ok(())
     }
 
     pub fn format_version(self) -> Result<Option<u32>> {
