@@ -87,6 +87,8 @@ pub struct Unpacked {
 }
 
 impl Unpacked {
+    /// Inlined, the decoders would take stack pages from every run.
+    #[inline(never)]
     pub fn new(compression: Compression, packed: Stream, max_size: usize) -> Self {
         let input = Meter::default();
         let packed = BufReader::new(Metered(packed, input.clone()));

@@ -2,13 +2,11 @@
 //!
 //! The whole table is thousands of pointers, which the loader would relocate at every start.
 
-fn main() -> std::io::Result<()> {
+pub fn write(folder: &std::path::Path) -> std::io::Result<()> {
     let twin = |letter: char| {
         let skeleton: Vec<char> = unicode_security::skeleton(&letter.to_string()).collect();
         matches!(skeleton[..], [only] if only.is_ascii_alphabetic()).then(|| (letter, skeleton[0]))
     };
     let twins: Vec<_> = ('\u{370}'..='\u{ffff}').filter(|c| c.is_alphabetic()).filter_map(twin).collect();
-    let folder = std::env::var_os("OUT_DIR").ok_or(std::io::ErrorKind::NotFound)?;
-    println!("cargo::rerun-if-changed=build.rs");
-    std::fs::write(std::path::Path::new(&folder).join("twins.rs"), format!("&{twins:?}"))
+    std::fs::write(folder.join("twins.rs"), format!("&{twins:?}"))
 }
