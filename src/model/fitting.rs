@@ -12,8 +12,8 @@ use crate::parallel;
 use crate::store::tables::{Reader, Table, Writer};
 use std::cmp::Reverse;
 
-/// Bounds the memory that the sample takes beside its unpacked form.
-const UNPACKED_AT_ONCE: usize = 2500;
+/// Reading so many examples touches pages all over the file, which are let go before unpacking takes memory too.
+const LARGE_SAMPLE: usize = 2000;
 
 pub fn weights(tables: Reader<'_>, class: ClassId) -> Result<Option<Weights<'_>>> {
     let read = |bytes| Weights::read(bytes).ok_or_else(damaged_weights);
@@ -63,24 +63,16 @@ fn unpack<'a>(
     held: impl Iterator<Item = &'a Held>,
     target: ClassId,
 ) -> Result<Vec<Labelled>> {
-    let held: Vec<_> = held.filter(|held| held.class.takes_part_in(target)).collect();
-    let mut examples = Vec::with_capacity(held.len());
-    for some in held.chunks(UNPACKED_AT_ONCE) {
-        let packed = some.iter().map(|&held| Ok((held, held.packed(tables)?))).collect::<Result<Vec<_>>>()?;
-        if held.len() > UNPACKED_AT_ONCE {
-            tables.release_pages()?;
-        }
-        examples.extend(unpack_on_two_threads(&packed, target)?);
-    }
-    Ok(examples)
-}
-
-fn unpack_on_two_threads(packed: &[(&Held, PackedExample)], target: ClassId) -> Result<Vec<Labelled>> {
+    let held = held.filter(|held| held.class.takes_part_in(target));
+    let packed = held.map(|held| Ok((held, held.packed(tables)?))).collect::<Result<Vec<_>>>()?;
     let unpack = |some: &[(&Held, PackedExample)]| -> Result<Vec<_>> {
         some.iter().map(|(held, packed)| held.labelled(packed, target)).collect()
     };
     if packed.len() < fit::WORTH_A_THREAD {
-        return unpack(packed);
+        return unpack(&packed);
+    }
+    if packed.len() >= LARGE_SAMPLE {
+        tables.release_pages()?;
     }
     let (first, second) = packed.split_at(packed.len() / 2);
     let (first, second) = parallel::both(|| unpack(first), || unpack(second));

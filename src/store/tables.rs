@@ -10,6 +10,8 @@ use std::ops::Bound;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 const CHECKSUM: usize = 4;
+/// A scan lets go of the pages that it has read after so many rows.
+const RESIDENT_ROWS: usize = 1 << 15;
 const VERSION_KEY: &[u8] = b"version";
 
 /// Exports name a table by its place here, so new ones go at the end.
@@ -158,8 +160,16 @@ impl<'t> Reader<'t> {
         let rows =
             self.handles.get(table as usize).map(|handle| handle.range(self.txn, &(start, Bound::Unbounded)));
         let rows = rows.transpose().map_err(failure)?.into_iter().flatten();
-        let rows = rows.map(move |row| row.map(|(key, stored)| Row { key, stored, table }).map_err(failure));
-        Ok(rows.take_while(move |row| row.as_ref().map_or(true, |row| row.key.starts_with(prefix))))
+        let rows = rows.enumerate().map(move |(count, row)| {
+            let (key, stored) = row.map_err(failure)?;
+            if (count + 1).is_multiple_of(RESIDENT_ROWS) {
+                resident::release_mapping_of(stored);
+            }
+            Ok(Row { key, stored, table })
+        });
+        Ok(rows.take_while(move |row: &Result<Row>| {
+            row.as_ref().map_or(true, |row| row.key.starts_with(prefix))
+        }))
     }
 
     pub fn rows_from_last(self, table: Table) -> Result<impl Iterator<Item = Result<Row<'t>>> + use<'t>> {
