@@ -28,7 +28,7 @@ impl Folded {
     /// Also returns whether all of the text fitted.
     fn new(text: &str, limit: usize) -> (Self, bool) {
         let room = text.len().min(limit);
-        let mut folded = Self { bytes: Vec::with_capacity(room + 32), words: Vec::with_capacity(room / 4) };
+        let mut folded = Self { bytes: Vec::new(), words: Vec::with_capacity(room / 4) };
         let fitted = fold(text, limit, &mut folded.bytes);
         words::split(&folded.bytes, &mut folded.words);
         (folded, fitted)

@@ -15,6 +15,7 @@ const BLOCK: usize = 64;
 /// Replaces `out` with the folded text, cut near `limit` bytes. Returns whether all of it fitted.
 pub fn fold(text: &str, limit: usize, out: &mut Vec<u8>) -> bool {
     out.clear();
+    out.reserve(text.len().min(limit) + BLOCK);
     let mut folder =
         Folder { out, word: Vec::new(), recent: [Alphabet::Latin; 3], whole: text, primed: false };
     let mut rest = text;
@@ -172,7 +173,6 @@ fn is_normal(c: char) -> bool {
 }
 
 fn fold_ascii(text: &[u8], out: &mut Vec<u8>) {
-    out.reserve(text.len() + BLOCK);
     let (blocks, rest) = text.as_chunks();
     blocks.iter().for_each(|block| fold_block(block, BLOCK, out));
     if !rest.is_empty() {
