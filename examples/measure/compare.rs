@@ -24,6 +24,8 @@ pub fn run(rig: &Rig, corpus: &Corpus) -> Result<()> {
         println!("| {name} | {:.4}% | {caught:.2}% | {flagged:.2}% |", Scores { spam, ham }.ranking_error());
     }
 
+    doubt(rig, corpus)?;
+
     let folder = |threads: u32| {
         output(rig.spamlsh("ours0", &format!("classify --json --threads {threads}")).args(&corpus.test))
     };
@@ -49,5 +51,25 @@ pub fn run(rig: &Rig, corpus: &Corpus) -> Result<()> {
     ] {
         println!("| {job} | {:.1} ms | {:.1} ms | {:.2}× |", ours * 1e3, peer * 1e3, peer / ours);
     }
+    Ok(())
+}
+
+/// How well `unsure` points at the wrong verdicts.
+fn doubt(rig: &Rig, corpus: &Corpus) -> Result<()> {
+    let (mut all, mut unsure, mut wrong, mut wrong_and_unsure) = (0, 0, 0, 0);
+    for (folder, label) in corpus.test.iter().zip(["spam", "ham"]) {
+        for line in output(rig.spamlsh("ours0", "classify --json").arg(folder))?.lines() {
+            let row: serde_json::Value = line.parse()?;
+            let (is_unsure, is_wrong) = (row["unsure"] == true, row["verdict"] != label);
+            all += 1;
+            unsure += u32::from(is_unsure);
+            wrong += u32::from(is_wrong);
+            wrong_and_unsure += u32::from(is_wrong && is_unsure);
+        }
+    }
+    let share = 100.0 * f64::from(unsure) / f64::from(all);
+    println!(
+        "\n`unsure` marks {share:.1}% of the mail, and {wrong_and_unsure} of the {wrong} wrong verdicts."
+    );
     Ok(())
 }

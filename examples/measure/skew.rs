@@ -10,6 +10,7 @@ const SPAM: usize = 0;
 const HAM: usize = 1;
 const FILTERS: [Filter; 2] = [Filter::Spamlsh, Filter::Bogofilter];
 const WRONG_PERCENT: u64 = 3;
+const LEFT_IN_INBOX_PERCENT: usize = 5;
 const DRAWS: u32 = 3;
 const COPIES: u32 = 12_000;
 /// A share of fewer messages than this says nothing.
@@ -26,6 +27,8 @@ const COMPOSED: [&str; 9] = [
     "mime-version:",
     "content-",
 ];
+const OF_THE_READER: [&str; 6] =
+    ["to:", "cc:", "received:", "delivered-to:", "x-original-to:", "return-path:"];
 
 type Message = Vec<u8>;
 
@@ -65,11 +68,15 @@ pub fn run(rig: &Rig, corpus: &Corpus) -> Result<()> {
     if has_routes {
         row("ham only from Sent", |filter| study.ham_from_sent(filter))?;
         row("ham from an old archive, all else from a new host", |filter| study.ham_from_an_archive(filter))?;
+        row("spam delivered to another person", |filter| study.borrowed_spam(filter))?;
     }
     if study.html_ham().count() >= FEWEST_HTML_HAM {
         row("no HTML ham (flagged: of HTML ham)", |filter| study.no_html_ham(filter))?;
     }
     row(&format!("{WRONG_PERCENT}% of labels wrong"), |filter| study.wrong_labels(filter))?;
+    row(&format!("{LEFT_IN_INBOX_PERCENT} spam left among each 100 ham"), |filter| {
+        study.spam_in_the_inbox(filter)
+    })?;
     for each in [20, 100] {
         row(&format!("{each} of each, mean of {DRAWS} draws"), |filter| study.few(filter, each))?;
     }
@@ -104,6 +111,20 @@ impl Study<'_> {
         let junk = self.at_the_new_host(&self.train[SPAM])?;
         let arriving = [self.at_the_new_host(&self.test[SPAM])?, self.at_the_new_host(&self.test[HAM])?];
         self.trained(filter, &[junk.path(), &self.corpus.train[HAM]])?.rates(&arriving)
+    }
+
+    fn borrowed_spam(&self, filter: Filter) -> Result<Rates> {
+        let junk = self.folder(self.train[SPAM].iter().map(|message| to_another_person(message)))?;
+        self.trained(filter, &[junk.path(), &self.corpus.train[HAM]])?.rates(&self.corpus.test)
+    }
+
+    fn spam_in_the_inbox(&self, filter: Filter) -> Result<Rates> {
+        let mut spam: Vec<&Message> = self.train[SPAM].iter().collect();
+        shuffle(&mut spam, Key(1));
+        let left =
+            spam.split_off(spam.len().saturating_sub(self.train[HAM].len() * LEFT_IN_INBOX_PERCENT / 100));
+        let inbox = self.folder(self.train[HAM].iter().chain(left))?;
+        self.trained(filter, &[self.folder(spam)?, inbox])?.rates(&self.corpus.test)
     }
 
     /// None of it is learned in `no_html_ham`, so that of the training part can be judged too.
@@ -290,21 +311,33 @@ fn has_html(message: &[u8]) -> bool {
     types.any(|value| after("text/html", value.trim_ascii_start()).is_some())
 }
 
-/// The message as if the reader had written it: one author, one mail program, and no trace of delivery.
-fn copy_in_sent(message: &[u8]) -> Message {
+/// The message with only the fields whose first line passes.
+fn with_fields(message: &[u8], passes: impl Fn(&[u8]) -> bool) -> Message {
     let (header, body) = split(message);
-    let mut copy = b"From: Robin Reader <robin@home.example>\nX-Mailer: Evolution 3.52.3\n".to_vec();
+    let mut kept = Vec::new();
     let mut is_kept = false;
     for line in lines(header) {
         // A folded line goes where its field goes.
         if !matches!(line[0], b' ' | b'\t') {
-            is_kept = COMPOSED.iter().any(|name| after(name, line).is_some());
+            is_kept = passes(line);
         }
         if is_kept {
-            copy.extend(line);
+            kept.extend(line);
         }
     }
-    [&copy[..], b"\n", body].concat()
+    [&kept[..], b"\n", body].concat()
+}
+
+/// The message as if the reader had written it: one author, one mail program, and no trace of delivery.
+fn copy_in_sent(message: &[u8]) -> Message {
+    let composed = with_fields(message, |line| COMPOSED.iter().any(|name| after(name, line).is_some()));
+    [&b"From: Robin Reader <robin@home.example>\nX-Mailer: Evolution 3.52.3\n"[..], &composed].concat()
+}
+
+/// The message with another reader's address and route in place of its own.
+fn to_another_person(message: &[u8]) -> Message {
+    let rest = with_fields(message, |line| OF_THE_READER.iter().all(|name| after(name, line).is_none()));
+    through_the_new_host(&[&b"To: robin@postbox.example\n"[..], &rest].concat())
 }
 
 /// The message under the fields that a provider adds which the corpus has never seen.
