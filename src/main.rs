@@ -1,5 +1,5 @@
-//! The program. A delivery agent starts it for each message, so it loads no shared library but the C library:
-//! the other two would take a tenth of a run.
+//! The program. A delivery agent starts it for each message, so on x86-64 with glibc it does without libm and
+//! libgcc_s: loading them would take a tenth of a run.
 
 fn main() -> std::process::ExitCode {
     spamlsh::run_program()
