@@ -98,7 +98,7 @@ impl Dns {
 }
 
 /// Asks one server and reads no file of the system. It uses TCP when an answer is truncated (RFC 7766, section 5).
-fn stub(address: SocketAddr, cache_size: u64) -> Result<TokioResolver, Box<dyn std::error::Error>> {
+pub fn stub(address: SocketAddr, cache_size: u64) -> Result<TokioResolver, Box<dyn std::error::Error>> {
     let mut server = NameServerConfig::udp_and_tcp(address.ip());
     server.connections.iter_mut().for_each(|connection| connection.port = address.port());
     let mut options = ResolverOpts::default();

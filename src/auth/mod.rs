@@ -8,11 +8,11 @@
 
 mod arc;
 pub mod dkim;
-mod dns;
+pub mod dns;
 mod lists;
 pub mod origin;
 pub mod recorded;
-mod report;
+pub mod report;
 mod silence;
 pub mod trust;
 mod verify;

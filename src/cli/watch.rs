@@ -9,7 +9,7 @@ use crate::history::{Program, Recorder};
 use crate::logging;
 use crate::status::Readiness;
 use crate::watch::mailbox::Mailbox;
-use crate::watch::run::Run;
+use crate::watch::run::{Job, Run};
 use crate::watch::{Errand, Event, FolderSummary, Shared, Tell};
 use signal_hook::consts::{SIGINT, SIGTERM};
 use std::io::Write;
@@ -48,36 +48,54 @@ impl Watch {
         if jobs.is_empty() {
             jobs = self.watching.jobs(&[self.default_mailbox.clone().ok_or_else(no_mailbox)?], context)?;
         }
+        Mode { is_once: self.once, is_dry_run: self.dry_run, handles_signals: true }.watch(context, &jobs)
+    }
+}
+
+/// For `init`: prints what `watch --once --dry-run` would for this mailbox.
+pub fn dry_run(context: &Context, job: Job) -> Result<Exit> {
+    Mode { is_once: true, is_dry_run: true, handles_signals: false }.watch(context, &[job])
+}
+
+struct Mode {
+    is_once: bool,
+    is_dry_run: bool,
+    /// A handler stays until the program ends, so a command that goes on after the watcher wants none.
+    handles_signals: bool,
+}
+
+impl Mode {
+    fn watch(self, context: &Context, jobs: &[Job]) -> Result<Exit> {
         let user = context.user()?;
         let user = user.as_ref();
         let mut engine = context.engine()?;
         let (folder, lessons_at_start) = (engine.model_path(user), engine.lessons_learned(user)?);
         let mut stage = None;
         let mut recorder = Recorder::default();
-        if self.dry_run {
+        if self.is_dry_run {
             let (copy, folder) = engine.rehearsal(user)?;
             (engine, stage) = (copy, Some(folder));
         } else {
             recorder = context.recorder(Program::Watch)?;
-            if !self.once {
+            if !self.is_once {
                 engine.follow()?;
             }
         }
-        let stop = stop_on_signal(recorder.clone())?;
+        let stop = if self.handles_signals { stop_on_signal(recorder.clone())? } else { Arc::default() };
         let stage = stage.as_ref().map(tempfile::TempDir::path);
         let shared = Shared { engine: &engine, user, recorder, folder, stage, lessons_at_start };
         let advise = || {
             let advice = Readiness::of(&engine, user).map(|readiness| readiness.advice).unwrap_or_default();
             advice.iter().for_each(logging::warn_once);
         };
-        let voice = Voice { is_dry_run: self.dry_run, names_mailbox: jobs.len() > 1, advise: &advise };
+        let voice = Voice { is_dry_run: self.is_dry_run, names_mailbox: jobs.len() > 1, advise: &advise };
         let run = Run {
             shared: &shared,
-            is_once: self.once,
+            is_once: self.is_once,
             stop: &stop,
             teller: &|mailbox| voice.teller(mailbox),
         };
-        let failed = run.watch(&jobs);
+        let failed = run.watch(jobs);
         shared.recorder.flush();
         Ok(if failed? == 0 { Exit::Done } else { Exit::Error })
     }

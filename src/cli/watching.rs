@@ -3,6 +3,7 @@
 use super::context::Context;
 use super::settings::{Size, expand_home, settings};
 use crate::error::{Error, Result};
+use crate::mail::header::Address;
 use crate::watch::Options;
 use crate::watch::folder::Choices;
 use crate::watch::imap::Password;
@@ -59,12 +60,17 @@ impl Watching {
     }
 
     pub fn mailbox(&self, typed: &Path) -> Result<Mailbox> {
-        let password =
-            Password { command: self.password_command.clone(), is_token: self.oauth2.unwrap_or(false) };
+        if let Some(address) = address_in(typed) {
+            return Err(Error::invalid(format!(
+                "{address} is a mail address, and no Maildir or imaps:// URL; `spamlsh init {address}` sets it up"
+            )));
+        }
+        let (command, is_token) = (self.password_command.clone(), self.oauth2.unwrap_or(false));
+        let password = Password { typed: None, command, is_token };
         Mailbox::new(typed, password, self.ca_file.clone())
     }
 
-    fn job(self, typed: &Path) -> Result<Job> {
+    pub fn job(self, typed: &Path) -> Result<Job> {
         let mailbox = self.mailbox(typed)?;
         let choices = Choices {
             junk: self.junk_folder.unwrap_or_default(),
@@ -111,8 +117,8 @@ pub struct Accounts {
 
 #[derive(Clone)]
 pub struct Account {
-    mailbox: PathBuf,
-    watching: Watching,
+    pub mailbox: PathBuf,
+    pub watching: Watching,
 }
 
 impl<'de> Deserialize<'de> for Account {
@@ -143,8 +149,15 @@ impl Account {
     }
 }
 
+/// What was typed for a mailbox, if that is a mail address. A Maildir may have such a name too.
+pub fn address_in(typed: &Path) -> Option<&str> {
+    typed
+        .to_str()
+        .filter(|text| !text.contains(['/', ':']) && Address::typed(text).is_some() && !typed.exists())
+}
+
 pub fn no_mailbox() -> Error {
     Error::invalid(
-        "name a Maildir or an account such as imaps://user@host, or give the settings file an [[account]]",
+        "the settings have no [[account]]; run `spamlsh init`, or name a Maildir or an account such as imaps://user@host",
     )
 }

@@ -16,6 +16,8 @@ use std::path::{Path, PathBuf};
 const PREFIX: &str = ".watch-";
 /// So many messages of the inbox and of Junk are compared with another journal's.
 const COMPARED: usize = 5;
+/// Only the header of a recent message matters, so one past this many bytes is not worth its download.
+const LARGEST_RECENT: usize = 256 << 10;
 
 pub struct Mailbox {
     /// For the output, the status and the history. It holds no password.
@@ -64,6 +66,43 @@ impl Mailbox {
                 Box::new(Imap::new(account.clone(), password.clone(), ca_file.as_deref(), max_size)?)
             }
         })
+    }
+
+    /// For `init`: checks the server and its certificate, and sends no password. Returns whether the link is
+    /// encrypted, which that to a Maildir is not.
+    pub fn probe(&self) -> Result<bool> {
+        let Kind::Imap { account, password, ca_file } = &self.kind else { return Ok(false) };
+        Imap::new(account.clone(), password.clone(), ca_file.as_deref(), 0)?.probe()
+    }
+
+    /// For `init`, which tries a password before it keeps it.
+    pub fn use_password(&mut self, typed: &str) {
+        if let Kind::Imap { password, .. } = &mut self.kind {
+            password.typed = Some(typed.into());
+        }
+    }
+
+    /// For `init`: logs in, and reads up to `most` of the newest small messages of each inbox and folder of sent mail.
+    pub fn read_recent(&self, most: usize, mut take: impl FnMut(Purpose, &[u8])) -> Result<()> {
+        let mut store = self.store(LARGEST_RECENT)?;
+        for folder in store.folders()? {
+            if !matches!(folder.purpose, Purpose::Inbox | Purpose::Sent) {
+                continue;
+            }
+            let mut read = || {
+                let mut keys: Vec<_> = store.list(&folder, &|| None)?.iter().map(|copy| copy.key).collect();
+                store.sort_newest_first(&folder, &mut keys)?;
+                keys.truncate(most);
+                let outlines = store.outline(&folder, &keys)?.into_iter();
+                let small = outlines.filter(|outline| outline.cost < LARGEST_RECENT as u64);
+                store.fetch(&folder, &small.map(|outline| outline.key).collect::<Vec<_>>(), &mut |_, raw| {
+                    raw.into_iter().for_each(|raw| take(folder.purpose, raw));
+                    Ok(())
+                })
+            };
+            folder.unless_unreadable(read())?;
+        }
+        Ok(())
     }
 
     /// It lies in the model's `folder`, so that whoever removes that also gets a new first run.

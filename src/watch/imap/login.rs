@@ -21,6 +21,8 @@ const PAUSES: [u64; 4] = [2, 60, 300, 900];
 
 #[derive(Clone)]
 pub struct Password {
+    /// One that the owner has just typed. It counts before the command.
+    pub typed: Option<String>,
     /// Without it, `$SPAMLSH_IMAP_PASSWORD`.
     pub command: Option<String>,
     pub is_token: bool,
@@ -38,6 +40,9 @@ pub struct Login {
 
 impl Password {
     fn get(&self) -> Result<Vec<u8>> {
+        if let Some(typed) = &self.typed {
+            return Ok(typed.clone().into_bytes());
+        }
         let Some(command) = &self.command else {
             let found = std::env::var_os("SPAMLSH_IMAP_PASSWORD").filter(|found| !found.is_empty());
             return found.map(OsStringExt::into_vec).ok_or_else(|| {
@@ -93,7 +98,21 @@ impl Login {
         }
     }
 
+    /// Goes as far as a login does before it needs the password. Returns whether the link is encrypted.
+    pub fn probe(&self) -> Result<bool> {
+        self.greet().map(|(session, _)| session.input.get_ref().is_encrypted())
+    }
+
     fn try_to_connect(&self) -> Result<Session> {
+        let (mut session, is_logged_in) = self.greet()?;
+        if !is_logged_in {
+            self.log_in(&mut session)?;
+        }
+        session.ask_capabilities().map(|()| session)
+    }
+
+    /// The second value says that the server wants no login.
+    fn greet(&self) -> Result<(Session, bool)> {
         let Account { host, port, starts_with_tls, .. } = &self.account;
         let mut link = Link::open(host, *port)?;
         if *starts_with_tls {
@@ -111,9 +130,8 @@ impl Login {
         if !is_logged_in {
             session.ask_capabilities()?;
             self.secure(&mut session)?;
-            self.log_in(&mut session)?;
         }
-        session.ask_capabilities().map(|()| session)
+        Ok((session, is_logged_in))
     }
 
     /// RFC 9051, 6.2.1.

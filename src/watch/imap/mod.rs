@@ -74,6 +74,11 @@ impl Imap {
         })
     }
 
+    /// Checks the server and its certificate, and sends no password. Returns whether the link is encrypted.
+    pub fn probe(&self) -> Result<bool> {
+        self.login.probe()
+    }
+
     /// Connects if need be, and drops a connection that has failed.
     fn with<T>(&mut self, work: impl FnOnce(&mut Session, &Namespaces) -> Result<T>) -> Result<T> {
         let (mut session, namespaces) = match self.connection.take() {
