@@ -37,7 +37,7 @@ fn text(criterion: &mut Criterion) {
     group.bench_function("split", |b| b.iter(|| words::split(black_box(&folded), &mut found)));
     group.bench_function("fold", |b| b.iter(|| fold(black_box(MAIL), usize::MAX, &mut folded)));
     let sample = |reading: &Reading| sampler.sample(reading, &spamlsh::Label::Spam);
-    group.bench_function("sample", |b| b.iter(|| Reading::with(black_box(MAIL.as_bytes()), sample)));
+    group.bench_function("sample", |b| b.iter(|| sample(&Reading::parse(black_box(MAIL.as_bytes())))));
 }
 
 fn blacklist(criterion: &mut Criterion) {

@@ -42,7 +42,7 @@ pub fn run(rig: &Rig, corpus: &Corpus) -> Result<()> {
             &|_| folder(2),
             &|_| rig.bogofilter_in_bulk("peer0", "-TT", &corpus.test),
             &|_| only(|_| {}),
-            &|_| only(|raw| Reading::before_pictures(raw, |_| {})),
+            &|_| only(|raw| drop(Reading::parse(raw))),
         ],
     )?;
     let one_each = |rounds: usize, line: &str, flags: &[&str]| {

@@ -1,7 +1,6 @@
 //! What a history costs the programs that keep it, and how long a search of a large one takes.
 
 use crate::rig::{Corpus, Result, Rig, files, output, quantile, race, seconds};
-use spamlsh::internals::engine::recording::known_of;
 use spamlsh::internals::engine::{Engine, Settings};
 use spamlsh::internals::history::{Action, Actor, Entry, History, Known, Via};
 use spamlsh::internals::mail::envelope::Envelope;
@@ -78,8 +77,11 @@ fn daemon_rate(rig: &Rig, flags: &str, messages: &[Vec<u8>]) -> Result<f64> {
 fn fill(rig: &Rig, messages: &[Vec<u8>], rows: usize) -> Result<()> {
     let model = rig.path("model");
     let judges = Engine::new(Settings::for_model(model.clone())).judges(None)?;
-    let know =
-        |raw: &Vec<u8>| judges.judge(raw, &Envelope::default(), |case, verdict| Ok(known_of(case, &verdict)));
+    let know = |raw: &Vec<u8>| {
+        let envelope = &Envelope::default();
+        let mut reading = judges.read(raw, envelope);
+        judges.judge(&mut reading, envelope).map(|verdict| judges.known(&reading, envelope, &verdict))
+    };
     let known = messages.iter().map(know).collect::<std::result::Result<Vec<Known>, _>>()?;
     History::wipe(&model)?;
     let (history, start) =

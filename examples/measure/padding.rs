@@ -7,9 +7,7 @@ use spamlsh::internals::mailbox::mbox::{Entry, Mbox};
 const PAGE: usize = 2400;
 
 fn visible(raw: &[u8]) -> Vec<u8> {
-    Reading::with(raw, |reading| {
-        reading.text.bytes.iter().copied().filter(|b| b.is_ascii() && *b != b'<').collect()
-    })
+    Reading::parse(raw).text.bytes.iter().copied().filter(|b| b.is_ascii() && *b != b'<').collect()
 }
 
 pub fn run(rig: &Rig, corpus: &Corpus) -> Result<()> {

@@ -51,11 +51,10 @@ pub struct Bench {
 }
 
 pub fn labelled(raw: &[u8], is_spam: bool) -> Labelled {
-    Reading::with(raw, |reading| {
-        let packed = PackedExample::of(reading);
-        let card = Card::new(MessageId::of(reading), &packed, Time(0), false);
-        Labelled { example: Example::unpack(&packed.bytes).unwrap_or_default(), card, is_member: is_spam }
-    })
+    let reading = &Reading::with_pictures(raw);
+    let packed = PackedExample::of(reading);
+    let card = Card::new(MessageId::of(reading), &packed, Time(0), false);
+    Labelled { example: Example::unpack(&packed.bytes).unwrap_or_default(), card, is_member: is_spam }
 }
 
 /// Those of one class that a model would keep, by id.
@@ -76,7 +75,7 @@ fn learned(spam: &[Labelled], ham: &[Labelled]) -> Arc<Vec<Labelled>> {
 }
 
 fn examples<'a>(messages: impl IntoIterator<Item = &'a Message>) -> Arc<Vec<Example>> {
-    Arc::new(messages.into_iter().map(|raw| Reading::with(raw, Example::of)).collect())
+    Arc::new(messages.into_iter().map(|raw| Example::of(&Reading::with_pictures(raw))).collect())
 }
 
 fn drawn<T: Clone>(all: &[T], count: usize, seed: u64) -> Vec<T> {
@@ -92,7 +91,7 @@ fn with_notice(message: &Message) -> Message {
 
 /// Each spam whose end is shown as it is, with a page of the reader's own ham after it.
 fn padded(spam: &[Message], ham: &[Message]) -> Vec<Message> {
-    let text = |raw: &Message| Reading::with(raw, |reading| reading.text.bytes.clone());
+    let text = |raw: &Message| Reading::parse(raw).text.bytes;
     let pages: Vec<_> = ham.iter().map(text).filter(|page| page.len() >= PAGE).collect();
     let is_plain = |raw: &&Message| {
         !["multipart/", "base64"].iter().any(|mark| String::from_utf8_lossy(raw).contains(mark))

@@ -7,9 +7,8 @@ static SAMPLER: LazyLock<Sampler> = LazyLock::new(|| Sampler::new(ModelOptions::
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     Tidy::new(bytes).attached_messages();
-    Reading::with(bytes, |reading| {
-        assert!(std::str::from_utf8(&reading.text.bytes).is_ok());
-        SAMPLER.other_signatures(reading);
-        (SAMPLER.sample(reading, &spamlsh::Label::Ham), text::clues(reading), PackedExample::of(reading))
-    });
+    let reading = &Reading::with_pictures(bytes);
+    assert!(std::str::from_utf8(&reading.text.bytes).is_ok());
+    reading.sketch(&SAMPLER).signatures(&SAMPLER, reading).count();
+    drop((SAMPLER.sample(reading, &spamlsh::Label::Ham), text::clues(reading), PackedExample::of(reading)));
 });

@@ -26,7 +26,7 @@ impl Origin {
             return Self::default();
         };
         let sender = (envelope.sender.clone())
-            .or_else(|| return_path(&header.fields[..place]))
+            .or_else(|| return_path(header, place))
             .or(sender)
             .or_else(|| mbox_sender(raw));
         // The client is the host before the forwarder, so SPF needs the reverse path that it gave.
@@ -43,13 +43,12 @@ fn before_rewriting(path: &ReversePath) -> Option<ReversePath> {
 }
 
 /// Final delivery writes it (RFC 5321, section 4.4). Exim gives spamd X-Envelope-From instead.
-fn return_path(fields: &[Field]) -> Option<ReversePath> {
-    let is_path = |field: &&Field| {
+fn return_path(header: &Header, above: usize) -> Option<ReversePath> {
+    let is_path = |field: &Field| {
         field.name.eq_ignore_ascii_case(b"return-path") || field.name.eq_ignore_ascii_case(b"x-envelope-from")
     };
     // The lowest is nearest to the hop, and so was not changed by a later forward.
-    fields
-        .iter()
+    (header.fields.iter().take(above))
         .rev()
         .filter(is_path)
         .find_map(|field| ReversePath::parse(&String::from_utf8_lossy(field.value)))

@@ -65,8 +65,8 @@ fn believed(header: &Header, envelope: &Envelope, trust: &Trust) -> Option<Vec<R
     if is_direct && !trust.has_own_results {
         return None;
     }
-    let fields = header.fields.iter().enumerate();
-    let mut reports = fields
+    let fields: Vec<_> = header.fields.iter().collect();
+    let mut reports = (fields.iter().enumerate())
         .filter(|(_, field)| field.name.eq_ignore_ascii_case(b"authentication-results"))
         .map(|(place, field)| (place, Report::parse(field.value)))
         .peekable();
@@ -75,14 +75,14 @@ fn believed(header: &Header, envelope: &Envelope, trust: &Trust) -> Option<Vec<R
     let border = trust.border(header);
     let is_above_border = |place| border.as_ref().is_none_or(|border| place < border.place);
     let next_hop = |place: usize| {
-        (place + 1..header.fields.len()).find(|&at| header.fields[at].name.eq_ignore_ascii_case(b"received"))
+        (place + 1..fields.len()).find(|&at| fields[at].name.eq_ignore_ascii_case(b"received"))
     };
     let (top, first) = reports.find(|(place, report)| match &report.authserv_id {
         Some(id) => is_within(id, own),
         None if MICROSOFT.iter().any(|domain| is_within(own, domain)) => true,
         None => next_hop(*place)
             .filter(|_| is_above_border(*place))
-            .is_some_and(|at| trust.has_received(&Received::parse(header.fields[at].value).hop())),
+            .is_some_and(|at| trust.has_received(&Received::parse(fields[at].value).hop())),
     })?;
     let end = match &border {
         Some(border) if top < border.place => Some(border.place),

@@ -70,7 +70,7 @@ impl<'a> Claims<'a> {
         origin: &'a Origin,
         trust: &Trust,
     ) -> Self {
-        let author = header.addresses("from").into_iter().next();
+        let author = header.senders().into_iter().next().map(|from| from.address);
         let arrival = header.arrival().filter(|_| envelope.client.is_none());
         let signatures = Signatures::of(wire, author.as_ref().map(Address::domain), arrival);
         let vouches = author.as_ref().is_some_and(|author| arc::vouches_for(header, author, trust));

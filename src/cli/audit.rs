@@ -50,7 +50,7 @@ impl Audit {
             context.intake.run_within(
                 scope,
                 paths,
-                |raw| Reading::with(raw, Digest::of),
+                |raw| Digest::of(&Reading::with_pictures(raw)),
                 |source, result| {
                     progress.step(&source);
                     match result {

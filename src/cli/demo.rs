@@ -109,9 +109,9 @@ impl Demo<'_> {
         for (mbox, label) in UNSEEN {
             let (mut flagged, first) = (0, self.unseen.len());
             for raw in messages(mbox) {
-                let (subject, verdict) = judges.judge(&raw, &Envelope::default(), |case, verdict| {
-                    Ok((printable(&case.reading.message.subject, 25), verdict))
-                })?;
+                let mut reading = judges.read(&raw, &Envelope::default());
+                let verdict = judges.judge(&mut reading, &Envelope::default())?;
+                let subject = printable(&reading.message.subject, 25);
                 self.unseen.push(raw);
                 flagged += usize::from(verdict.is_spam());
                 let mark = if verdict.is_spam() == label.is_spam() { "right" } else { "WRONG" };

@@ -143,7 +143,7 @@ impl Similar {
         };
         context.intake.run(
             &self.paths,
-            |raw| Reading::with(raw, read),
+            |raw| read(&Reading::with_pictures(raw)),
             |source, result| {
                 progress.step(&source);
                 if let Ok(Some((signature, member))) =

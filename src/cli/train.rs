@@ -133,10 +133,9 @@ impl Input {
             scope,
             &self.paths,
             |raw| {
-                teacher.read(lesson, raw, |reading| {
-                    let prepared = teacher.prepare_reading(lesson, reading)?;
-                    Some((prepared, Forwards::sender_of(reading, lesson), run.draft(teacher, reading)))
-                })
+                let reading = &teacher.read(lesson, raw);
+                let prepared = teacher.prepare_reading(lesson, reading)?;
+                Some((prepared, Forwards::sender_of(reading, lesson), run.draft(teacher, reading)))
             },
             |source, result| {
                 progress.step(&source);

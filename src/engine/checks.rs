@@ -1,5 +1,6 @@
 //! Who sent a message, found out before any model is read.
 
+use super::training::Lesson;
 use crate::auth::recorded::Recorded;
 use crate::auth::trust::Trust;
 use crate::auth::{self, Question, Resolver};
@@ -8,7 +9,7 @@ use crate::features::reading::Reading;
 use crate::mail::authentication::{Authentication, Outcome};
 use crate::mail::envelope::Envelope;
 use crate::mail::header::Header;
-use crate::mail::message::Tidy;
+use crate::mail::message::Message;
 use crate::mail::picture::look::Search;
 use std::sync::Arc;
 
@@ -45,70 +46,53 @@ impl Checks {
     }
 
     /// Its pictures may be unopened.
-    pub fn read_to_judge<T>(
-        &self,
-        raw: &[u8],
-        envelope: &Envelope,
-        work: impl FnOnce(&mut Reading) -> T,
-    ) -> T {
-        self.read(raw, envelope, true, work)
+    pub fn read_to_judge<'a>(&self, raw: &'a [u8], envelope: &Envelope) -> Reading<'a> {
+        let mut reading = Reading::parse(raw);
+        if self.asks_dns_lists() {
+            reading.open_pictures(Search::Codes);
+        }
+        self.check(&mut reading, envelope, true);
+        reading
     }
 
     /// DNS lists are not asked: they tell of today, and not of the day on which the message came.
-    pub fn read_to_learn<T>(&self, raw: &[u8], work: impl FnOnce(&Reading) -> T) -> T {
-        self.read(raw, &Envelope::default(), false, |reading| {
-            reading.open_pictures(Search::Fingerprints);
-            work(reading)
-        })
+    pub fn read_to_learn<'a>(&self, raw: &'a [u8]) -> Reading<'a> {
+        let mut reading = Reading::parse(raw);
+        self.check(&mut reading, &Envelope::default(), false);
+        reading.open_pictures(Search::Fingerprints);
+        reading
     }
 
     /// For a whole archive: it asks no server, since keys and records have changed since that mail came.
-    pub fn read_stamped<T>(&self, raw: &[u8], work: impl FnOnce(&Reading) -> T) -> T {
-        Self { trust: self.trust.clone(), resolver: None }.read_to_learn(raw, work)
+    pub fn read_stamped<'a>(&self, raw: &'a [u8]) -> Reading<'a> {
+        Self { trust: self.trust.clone(), resolver: None }.read_to_learn(raw)
     }
 
-    fn read<T>(
-        &self,
-        raw: &[u8],
-        envelope: &Envelope,
-        wants_listings: bool,
-        work: impl FnOnce(&mut Reading) -> T,
-    ) -> T {
-        Reading::before_pictures(raw, |reading| {
-            if wants_listings && self.asks_dns_lists() {
-                reading.open_pictures(Search::Codes);
-            }
-            let recorded = self.recorded(raw, reading, envelope);
-            let wants_authentication = !recorded.as_ref().is_some_and(|recorded| recorded.has_dmarc);
-            reading.authentication = recorded.map(|recorded| recorded.results);
-            if let Some((_, resolver)) = &self.resolver {
-                let (hosts, trust) = (&reading.hosts, &self.trust);
-                let answer = resolver.ask(&Question {
-                    raw,
-                    envelope,
-                    hosts,
-                    trust,
-                    wants_authentication,
-                    wants_listings,
-                });
-                let both = reading.authentication.into_iter().chain(answer.authentication);
-                reading.authentication = both.reduce(completed);
-                reading.dns_listings = answer.listings;
-            }
-            work(reading)
-        })
+    /// It checks the sender only if the lesson depends on that.
+    pub fn read_for<'a>(&self, lesson: &Lesson, raw: &'a [u8]) -> Reading<'a> {
+        if lesson.label().is_some() { self.read_to_learn(raw) } else { self.read_stamped(raw) }
     }
 
-    fn recorded(&self, raw: &[u8], reading: &Reading, envelope: &Envelope) -> Option<Recorded> {
+    fn check(&self, reading: &mut Reading, envelope: &Envelope, wants_listings: bool) {
+        let recorded = self.recorded(&reading.message, envelope);
+        let wants_authentication = !recorded.as_ref().is_some_and(|recorded| recorded.has_dmarc);
+        reading.authentication = recorded.map(|recorded| recorded.results);
+        if let Some((_, resolver)) = &self.resolver {
+            let (raw, hosts, trust) = (reading.raw, &reading.hosts, &self.trust);
+            let answer =
+                resolver.ask(&Question { raw, envelope, hosts, trust, wants_authentication, wants_listings });
+            let both = reading.authentication.into_iter().chain(answer.authentication);
+            reading.authentication = both.reduce(completed);
+            reading.dns_listings = answer.listings;
+        }
+    }
+
+    fn recorded(&self, message: &Message, envelope: &Envelope) -> Option<Recorded> {
         self.trust.authserv_id.as_ref()?;
-        let of =
-            |header: &Header| Recorded::of(header, reading.message.sender.as_ref(), envelope, &self.trust);
-        // The outermost header comes first, because a sender can write all that is inside a wrapper.
-        let tidy = Tidy::new(raw);
-        let outer = of(&tidy.split().header);
+        let of = |header: &Header| Recorded::of(header, message.sender.as_ref(), envelope, &self.trust);
         // Only stored mail can have been wrapped by the site's own earlier filter.
-        let may_be_inside = reading.is_from_report() && envelope.client.is_none();
-        outer.or_else(|| may_be_inside.then(|| of(&reading.message.header))?)
+        let may_be_inside = message.wrapping.is_report && envelope.client.is_none();
+        of(message.outermost_header()).or_else(|| may_be_inside.then(|| of(&message.header))?)
     }
 }
 

@@ -2,6 +2,7 @@
 
 use super::Engine;
 use crate::error::Result;
+use crate::features::reading::Reading;
 use crate::filter::verdict::Verdict;
 use crate::history::{self, Actor, Recorder};
 use crate::mail::envelope::Envelope;
@@ -64,11 +65,17 @@ impl Engine {
         if envelope.login.is_some() {
             return Ok(Decision { action: Action::Skip, verdict: None });
         }
-        let (verdict, draft) = self.classify_drafted(recorder, raw, envelope, actor.user.as_ref())?;
-        let mut action = limits.action(&verdict);
-        if actor.user.is_none() && action > Action::Mark {
-            action = self.mildest(action, raw, envelope, limits);
-        }
+        let (verdict, draft, action) = self.within_limits(raw, || {
+            let judges = self.judges(actor.user.as_ref())?;
+            let mut reading = judges.read(raw, envelope);
+            let verdict = judges.judge(&mut reading, envelope)?;
+            let draft = judges.draft(recorder, &reading, envelope, &verdict);
+            let mut action = limits.action(&verdict);
+            if actor.user.is_none() && action > Action::Mark {
+                action = self.mildest(action, &mut reading, envelope, limits);
+            }
+            Ok((verdict, draft.for_site(self.settings.user_models.is_none()), action))
+        })?;
         let recorded = match action {
             Action::Reject => history::Action::Rejected,
             Action::Quarantine => history::Action::Quarantined,
@@ -79,10 +86,17 @@ impl Engine {
     }
 
     /// SMTP has one answer for all recipients, so mail is stopped only if it would be for each of them.
-    fn mildest(&self, mut action: Action, raw: &[u8], envelope: &Envelope, limits: Limits) -> Action {
+    fn mildest(
+        &self,
+        mut action: Action,
+        reading: &mut Reading,
+        envelope: &Envelope,
+        limits: Limits,
+    ) -> Action {
         let users: BTreeSet<_> = envelope.recipients.iter().filter_map(|to| self.owner_of(to)).collect();
         for user in &users {
-            match self.classify(raw, envelope, Some(user)).map(|verdict| limits.action(&verdict)) {
+            let verdict = self.judges(Some(user)).and_then(|judges| judges.judge(reading, envelope));
+            match verdict.map(|verdict| limits.action(&verdict)) {
                 Ok(own) if own > Action::Mark => action = action.min(own),
                 _ => return Action::Mark,
             }

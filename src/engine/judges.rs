@@ -4,6 +4,8 @@ use super::Engine;
 use super::checks::Checks;
 use crate::error::Result;
 use crate::features::parameters::Parameters;
+use crate::features::reading::Reading;
+use crate::features::sample::Sampler;
 use crate::filter::Policy;
 use crate::filter::case::Case;
 use crate::filter::explain::Explanation;
@@ -73,68 +75,67 @@ impl Judges {
     }
 
     pub fn classify(&self, raw: &[u8], envelope: &Envelope) -> Result<Verdict> {
-        self.judge(raw, envelope, |_, verdict| Ok(verdict))
+        self.judge(&mut self.read(raw, envelope), envelope)
     }
 
     pub fn explain(&self, raw: &[u8], envelope: &Envelope) -> Result<(Verdict, Explanation)> {
-        self.judge(raw, envelope, |case, verdict| {
-            Explanation::new(case, &verdict).map(|explanation| (verdict, explanation))
-        })
+        let mut reading = self.read(raw, envelope);
+        let verdict = self.judge(&mut reading, envelope)?;
+        let explanation = self.with_case(&reading, envelope, |case| Explanation::new(case, &verdict))?;
+        Ok((verdict, explanation))
     }
 
     pub fn reputation(&self, sender: &Address) -> Result<Reputation> {
         self.ask(|layers| Reputation::of(layers, sender, Some(sender), &self.policy))
     }
 
-    /// Lends the message, as it was read, to `finish` together with its verdict. That may be called again.
-    pub fn judge<T>(
-        &self,
-        raw: &[u8],
-        envelope: &Envelope,
-        finish: impl Fn(&Case, Verdict) -> Result<T>,
-    ) -> Result<T> {
+    /// Parses a message and checks its sender. The judges of any user can then judge that reading.
+    pub fn read<'m>(&self, raw: &'m [u8], envelope: &Envelope) -> Reading<'m> {
+        self.checks.read_to_judge(raw, envelope)
+    }
+
+    /// It opens the reading's pictures, unless the message is plain spam without them: decoding them costs more
+    /// than all the rest.
+    pub fn judge(&self, reading: &mut Reading, envelope: &Envelope) -> Result<Verdict> {
+        let verdict = self.with_case(reading, envelope, Verdict::of)?;
+        let is_plain_spam = verdict.is_spam() && !verdict.is_unsure();
+        if !is_plain_spam && reading.open_pictures(Search::Codes) {
+            return self.with_case(reading, envelope, Verdict::of);
+        }
+        Ok(verdict)
+    }
+
+    /// Of the model that a lesson of this user would go to, or else of the site's.
+    pub(super) fn sampler(&self) -> &Sampler {
+        &self.top.sampler
+    }
+
+    /// The envelope with the user among its recipients.
+    pub(super) fn addressed<'e>(&self, envelope: &'e Envelope) -> Cow<'e, Envelope> {
         let mut envelope = Cow::Borrowed(envelope);
         if let Some(reader) = &self.reader {
             envelope.to_mut().recipients.push(reader.clone());
         }
-        self.checks.read_to_judge(raw, &envelope, |reading| {
-            // Decoding pictures costs more than all the rest, and can tell nothing more of plain spam.
-            if reading.has_unopened_pictures() {
-                let if_plain = self.ask(|layers| {
-                    let case = Case::new(layers, reading, &envelope, &self.policy);
-                    let verdict = Verdict::of(&case)?;
-                    (verdict.is_spam() && !verdict.is_unsure()).then(|| finish(&case, verdict)).transpose()
-                })?;
-                if let Some(done) = if_plain {
-                    return Ok(done);
-                }
-                reading.open_pictures(Search::Codes);
-            }
-            self.ask(|layers| {
-                let case = Case::new(layers, reading, &envelope, &self.policy);
-                finish(&case, Verdict::of(&case)?)
-            })
-        })
+        envelope
     }
 
+    fn with_case<T>(
+        &self,
+        reading: &Reading,
+        envelope: &Envelope,
+        question: impl Fn(&Case) -> Result<T>,
+    ) -> Result<T> {
+        let envelope = self.addressed(envelope);
+        self.ask(|layers| question(&Case::new(layers, reading, &envelope, &self.policy)))
+    }
+
+    /// Damage may show only now, in either model. The question is then put to each alone.
     fn ask<T>(&self, question: impl Fn(Layers) -> Result<T>) -> Result<T> {
-        let mut answer = None;
-        self.with_layers(&mut |layers| question(layers).map(|found| answer = Some(found)))?;
-        Ok(answer.expect("it has succeeded"))
-    }
-
-    /// It may call `question` again, and the last call counts. It is not generic, so that it is compiled only once.
-    fn with_layers(&self, question: &mut dyn FnMut(Layers) -> Result<()>) -> Result<()> {
-        let Some(site) = &self.below else { return ask_alone(&self.top, question) };
-        let both = self.top.read(|top| site.read(|site| question(Layers::both(top, site))));
-        // Damage may show only now, in either model.
-        both.or_else(|error| {
-            let by_site = ask_alone(site, question).inspect(|()| warn_of_own(&error));
-            by_site.or_else(|error| ask_alone(&self.top, question).inspect(|()| warn_of_site(&error)))
+        let alone = |model: &Model| model.read(|contents| question(Layers::alone(contents)));
+        let Some(site) = &self.below else { return alone(&self.top) };
+        self.top.read(|top| site.read(|site| question(Layers::both(top, site)))).or_else(|error| {
+            let by_site = alone(site).inspect(|_| warn_of_own(&error));
+            by_site.or_else(|error| alone(&self.top).inspect(|_| warn_of_site(&error)))
         })
     }
-}
-
-fn ask_alone(model: &Model, question: &mut dyn FnMut(Layers) -> Result<()>) -> Result<()> {
-    model.read(|contents| question(Layers::alone(contents)))
 }

@@ -4,12 +4,10 @@
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::features::FEATURE_VERSION;
-use crate::features::example::Example;
 use crate::features::identity::MessageId;
 use crate::features::packed::{LooseExample, PackedExample};
 use crate::features::reading::Reading;
 use crate::features::sample::{Sampler, kept_shingles, sender_of};
-use crate::filter::case::Case;
 use crate::label::Label;
 use crate::model::Model;
 use crate::model::change::Edit;
@@ -46,56 +44,24 @@ pub struct KeptSample {
 }
 
 impl KeptSample {
-    /// From what judging has already worked out.
-    pub fn of_case(case: &Case) -> Self {
-        Self::in_form(case, Form::Packed)
-    }
-
-    pub fn in_form(case: &Case, form: Form) -> Self {
-        let sampler = case.layers.top().sampler;
-        let sample =
-            Self::new(sampler, case.reading, case.id(), case.shingles(), || case.signature().cloned());
-        if sampler.method.has_learner { sample.with(case.example(), case.reading, form) } else { sample }
-    }
-
-    pub fn of(sampler: &Sampler, reading: &Reading) -> Self {
-        let shingles = sampler.shingles(reading);
-        let sample =
-            Self::new(sampler, reading, MessageId::of(reading), &shingles, || sampler.signature(&shingles));
-        if sampler.method.has_learner {
-            sample.with(&Example::of(reading), reading, Form::Packed)
-        } else {
-            sample
-        }
-    }
-
-    fn new(
-        sampler: &Sampler,
-        reading: &Reading,
-        id: MessageId,
-        shingles: &[u32],
-        signature: impl FnOnce() -> Option<Signature>,
-    ) -> Self {
-        let kept = kept_shingles(shingles);
+    pub fn of(sampler: &Sampler, reading: &Reading, form: Form) -> Self {
+        let sketch = reading.sketch(sampler);
+        let kept = kept_shingles(&sketch.shingles);
+        let example = || match form {
+            Form::Packed => codec::encode(&PackedExample::of(reading)).ok(),
+            Form::Loose => codec::encode(&LooseExample::new(reading.example(), reading)).ok(),
+        };
         Self {
             fingerprint: sampler.fingerprint(),
-            id,
+            id: MessageId::of(reading),
             former_id: MessageId::former(reading),
             sender_of_spam: sender_of(reading, &Label::Spam),
             sender_of_ham: sender_of(reading, &Label::Ham),
-            signature: (kept.len() < shingles.len()).then(signature).flatten(),
+            signature: sketch.signature.as_ref().filter(|_| kept.len() < sketch.shingles.len()).cloned(),
             shingles: kept,
             feature_version: FEATURE_VERSION,
-            example: None,
+            example: sampler.method.has_learner.then(example).flatten().map(|bytes| (form, bytes)),
         }
-    }
-
-    fn with(self, example: &Example, reading: &Reading, form: Form) -> Self {
-        let bytes = match form {
-            Form::Packed => codec::encode(&PackedExample::from_example(example, reading)),
-            Form::Loose => codec::encode(&LooseExample::new(example, reading)),
-        };
-        Self { example: bytes.ok().map(|bytes| (form, bytes)), ..self }
     }
 
     /// It ends in a checksum, because SQLite has none and damage must not reach a model.
@@ -166,7 +132,7 @@ mod tests {
     }
 
     fn kept(model: &Model, raw: &str) -> Vec<u8> {
-        Reading::with(raw.as_bytes(), |reading| KeptSample::of(&model.sampler, reading).encode())
+        KeptSample::of(&model.sampler, &Reading::parse(raw.as_bytes()), Form::Packed).encode()
     }
 
     #[test]
@@ -179,9 +145,7 @@ mod tests {
                 let raw = format!("From: ana@shop.example\n{rest}");
                 let sample = KeptSample::decode(&kept(&model, &raw)).unwrap();
                 for label in [Label::Spam, Label::Ham] {
-                    let direct = Reading::with(raw.as_bytes(), |reading| {
-                        model.learning(reading, &label, Basis::Taught)
-                    });
+                    let direct = model.learning(&Reading::parse(raw.as_bytes()), &label, Basis::Taught);
                     let [ours, theirs] = [sample.learning(&model, &label).unwrap(), direct]
                         .map(|edit| codec::encode(&edit).unwrap());
                     assert!(ours == theirs, "{label}: {rest:.40}");
@@ -197,16 +161,13 @@ mod tests {
         let raw = format!(
             "Received: from a.example by mx.b.example; 1 Jan 2026 10:00 +0000\nContent-Type: text/html\n\n{words}"
         );
-        Reading::with(raw.as_bytes(), |reading| {
-            let [packed, loose] = [Form::Packed, Form::Loose].map(|form| {
-                let bytes = KeptSample::of(&model.sampler, reading)
-                    .with(&Example::of(reading), reading, form)
-                    .encode();
-                codec::encode(&KeptSample::decode(&bytes).unwrap().learning(&model, &Label::Spam).unwrap())
-                    .unwrap()
-            });
-            assert!(packed == loose);
+        let reading = Reading::parse(raw.as_bytes());
+        let [packed, loose] = [Form::Packed, Form::Loose].map(|form| {
+            let bytes = KeptSample::of(&model.sampler, &reading, form).encode();
+            codec::encode(&KeptSample::decode(&bytes).unwrap().learning(&model, &Label::Spam).unwrap())
+                .unwrap()
         });
+        assert!(packed == loose);
     }
 
     #[test]

@@ -21,6 +21,7 @@ pub mod waiting;
 
 use crate::error::{Error, Result};
 use crate::features::parameters::ModelOptions;
+use crate::features::reading::Reading;
 use crate::filter::Policy;
 use crate::filter::verdict::Verdict;
 use crate::mail::envelope::Envelope;
@@ -87,18 +88,27 @@ impl Engine {
     /// changed.
     pub fn teach(&self, lesson: &Lesson, raw: &[u8], user: Option<&User>) -> Result<Changed<bool>> {
         self.within_limits(raw, || {
-            if *lesson == Lesson::Forget
-                && self.settings.redis.is_none()
-                && self.models.of(user).find()?.is_none()
-            {
-                return Ok(Changed { value: false, delay: None });
-            }
-            let Changed { value, delay } = self.train(user, Some(&ModelOptions::default()), |training| {
-                let prepared = training.teacher().prepare(lesson, raw);
-                training.push(prepared.ok_or_else(|| Error::invalid("the message is empty"))?)
-            })?;
-            Ok(Changed { value: value.tally.has_changed(), delay })
+            self.teach_reading(lesson, &self.settings.checks.read_for(lesson, raw), user)
         })
+    }
+
+    fn teach_reading(
+        &self,
+        lesson: &Lesson,
+        reading: &Reading,
+        user: Option<&User>,
+    ) -> Result<Changed<bool>> {
+        if *lesson == Lesson::Forget
+            && self.settings.redis.is_none()
+            && self.models.of(user).find()?.is_none()
+        {
+            return Ok(Changed { value: false, delay: None });
+        }
+        let Changed { value, delay } = self.train(user, Some(&ModelOptions::default()), |training| {
+            let prepared = training.teacher().prepare_reading(lesson, reading);
+            training.push(prepared.ok_or_else(|| Error::invalid("the message is empty"))?)
+        })?;
+        Ok(Changed { value: value.tally.has_changed(), delay })
     }
 
     fn within_limits<T>(&self, raw: &[u8], work: impl FnOnce() -> Result<T>) -> Result<T> {

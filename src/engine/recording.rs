@@ -1,6 +1,7 @@
 //! Judging and teaching with a draft for the history. With a recorder that is off, no draft costs anything.
 
 use super::Engine;
+use super::judges::Judges;
 use super::kept_sample::{Form, KeptSample};
 use super::sharing::Changed;
 use super::training::{Lesson, Teacher};
@@ -9,7 +10,6 @@ use crate::features::identity::MessageId;
 use crate::features::parameters::ModelOptions;
 use crate::features::reading::Reading;
 use crate::features::sample::Sampler;
-use crate::filter::case::Case;
 use crate::filter::verdict::Verdict;
 use crate::history::{Action, Actor, Draft, Known, Recorder, Via};
 use crate::mail::envelope::Envelope;
@@ -31,27 +31,38 @@ impl Lesson {
     }
 }
 
-pub fn draft_of(recorder: &Recorder, case: &Case, verdict: &Verdict) -> Draft {
-    if !recorder.is_on() {
-        return Draft::default();
+impl Judges {
+    /// For a reading that has been judged.
+    pub fn draft(
+        &self,
+        recorder: &Recorder,
+        reading: &Reading,
+        envelope: &Envelope,
+        verdict: &Verdict,
+    ) -> Draft {
+        if !recorder.is_on() {
+            return Draft::default();
+        }
+        self.known_in(if recorder.is_busy() { Form::Loose } else { Form::Packed }, reading, envelope, verdict)
+            .into()
     }
-    judged(case, verdict, if recorder.is_busy() { Form::Loose } else { Form::Packed }).into()
-}
 
-pub fn known_of(case: &Case, verdict: &Verdict) -> Known {
-    judged(case, verdict, Form::Packed)
-}
+    pub fn known(&self, reading: &Reading, envelope: &Envelope, verdict: &Verdict) -> Known {
+        self.known_in(Form::Packed, reading, envelope, verdict)
+    }
 
-fn judged(case: &Case, verdict: &Verdict, form: Form) -> Known {
-    let known = Known::new(case.id(), case.reading, case.envelope, KeptSample::in_form(case, form).encode());
-    Known { label: verdict.evidence.known.clone(), ..known.judged(verdict) }
+    fn known_in(&self, form: Form, reading: &Reading, envelope: &Envelope, verdict: &Verdict) -> Known {
+        let sample = KeptSample::of(self.sampler(), reading, form);
+        let known = Known::new(sample.id, reading, &self.addressed(envelope), sample.encode());
+        Known { label: verdict.evidence.known.clone(), ..known.judged(verdict) }
+    }
 }
 
 /// Without a model, the sample suits the one that a lesson would make.
 fn known_to(model: Option<&Model>, reading: &Reading) -> Known {
     let sample = match model {
-        Some(model) => KeptSample::of(&model.sampler, reading),
-        None => KeptSample::of(&Sampler::new(ModelOptions::default().parameters()), reading),
+        Some(model) => KeptSample::of(&model.sampler, reading, Form::Packed),
+        None => KeptSample::of(&Sampler::new(ModelOptions::default().parameters()), reading, Form::Packed),
     };
     let label = model.and_then(|model| sample.held_by(model).ok()?.1);
     Known { label, ..Known::new(sample.id, reading, &Envelope::default(), sample.encode()) }
@@ -120,10 +131,11 @@ impl Engine {
         user: Option<&User>,
     ) -> Result<(Verdict, Draft)> {
         self.within_limits(raw, || {
-            self.judges(user)?.judge(raw, envelope, |case, verdict| {
-                let draft = draft_of(recorder, case, &verdict);
-                Ok((verdict, draft.for_site(self.settings.user_models.is_none())))
-            })
+            let judges = self.judges(user)?;
+            let mut reading = judges.read(raw, envelope);
+            let verdict = judges.judge(&mut reading, envelope)?;
+            let draft = judges.draft(recorder, &reading, envelope, &verdict);
+            Ok((verdict, draft.for_site(self.settings.user_models.is_none())))
         })
     }
 
@@ -135,30 +147,18 @@ impl Engine {
         lesson: &Lesson,
         raw: &[u8],
     ) -> Result<Changed<bool>> {
-        let draft = self.draft(recorder, raw, None, actor.user.as_ref());
-        let taught = self.teach(lesson, raw, actor.user.as_ref())?;
+        let user = actor.user.as_ref();
+        let (draft, taught) = self.within_limits(raw, || {
+            let reading = self.settings.checks.read_for(lesson, raw);
+            // The draft comes first, because it notes what the model held.
+            let model = recorder.is_on().then(|| self.models.of(user).find().ok()).flatten();
+            let draft =
+                model.map_or_else(Draft::default, |model| known_to(model.as_deref(), &reading).into());
+            Ok((draft, self.teach_reading(lesson, &reading, user)?))
+        })?;
         if let Some(action) = lesson.action() {
-            recorder.add(draft, actor, action);
+            recorder.add(draft.for_site(self.settings.user_models.is_none()), actor, action);
         }
         Ok(taught)
-    }
-
-    /// Reads the message again. A lesson's draft must be made first, because it notes what the model held.
-    pub fn draft(
-        &self,
-        recorder: &Recorder,
-        raw: &[u8],
-        verdict: Option<&Verdict>,
-        user: Option<&User>,
-    ) -> Draft {
-        if !recorder.is_on() {
-            return Draft::default();
-        }
-        let known = self.within_limits(raw, || {
-            let model = self.models.of(user).find()?;
-            Ok(self.settings.checks.read_to_learn(raw, |reading| known_to(model.as_deref(), reading)))
-        });
-        let draft = known.map(|known| verdict.into_iter().fold(known, Known::judged).into());
-        Draft::for_site(draft.unwrap_or_default(), self.settings.user_models.is_none())
     }
 }

@@ -49,17 +49,17 @@ pub struct Teacher<'a> {
 impl Teacher<'_> {
     /// `None` if the message has neither a header nor text.
     pub fn prepare(self, lesson: &Lesson, raw: &[u8]) -> Option<Prepared> {
-        self.read(lesson, raw, |reading| self.prepare_reading(lesson, reading))
+        self.prepare_reading(lesson, &self.read(lesson, raw))
     }
 
-    /// For those who want more of the message than its lesson. It checks the sender only if the lesson depends on that.
-    pub fn read<T>(self, lesson: &Lesson, raw: &[u8], work: impl FnOnce(&Reading) -> T) -> T {
-        if lesson.label().is_some() { self.checks.read_to_learn(raw, work) } else { Reading::with(raw, work) }
+    /// For those who want more of the message than its lesson.
+    pub fn read<'m>(self, lesson: &Lesson, raw: &'m [u8]) -> Reading<'m> {
+        self.checks.read_for(lesson, raw)
     }
 
     /// The same for a whole archive, before the lesson is known. It asks no server.
-    pub fn read_archived<T>(self, raw: &[u8], work: impl FnOnce(&Reading) -> T) -> T {
-        self.checks.read_stamped(raw, work)
+    pub fn read_archived(self, raw: &[u8]) -> Reading<'_> {
+        self.checks.read_stamped(raw)
     }
 
     pub fn prepare_reading(self, lesson: &Lesson, reading: &Reading) -> Option<Prepared> {

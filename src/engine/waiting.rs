@@ -1,14 +1,17 @@
 //! A lesson that waits for its owner's objection, and that may be due only when the message has been deleted.
 
-use super::kept_sample::KeptSample;
+use super::judges::Judges;
+use super::kept_sample::{Form, KeptSample};
 use super::training::{Lesson, Prepared, Teacher};
-use crate::filter::case::Case;
+use crate::features::reading::Reading;
 use crate::model::change::Edit;
 use crate::model::state::Basis;
 
-/// The hashes from which a message that has just been judged can be learned later.
-pub fn sample_of(case: &Case) -> Vec<u8> {
-    KeptSample::of_case(case).encode()
+impl Judges {
+    /// The hashes from which a message that has just been judged can be learned later.
+    pub fn sample(&self, reading: &Reading) -> Vec<u8> {
+        KeptSample::of(self.sampler(), reading, Form::Packed).encode()
+    }
 }
 
 impl Teacher<'_> {

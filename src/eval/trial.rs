@@ -70,7 +70,8 @@ impl Bench {
     ) -> Result<Vec<Item>> {
         let mut items = Vec::new();
         let read = |raw: &[u8]| {
-            Reading::with(raw, |read| (raw.to_vec(), MessageId::of(read), read.message.header.arrival()))
+            let reading = Reading::parse(raw);
+            (raw.to_vec(), MessageId::of(&reading), reading.message.header.arrival())
         };
         self.intake.run_within(Scope::for_mail(label.is_spam()), paths, read, |source, result| {
             let Ok((raw, id, arrival)) = result.inspect_err(|skip| skipped(&source, skip)) else {
@@ -93,15 +94,10 @@ impl Bench {
 
     fn judge(&self, judges: &Judges, item: &Item) -> Result<Judged> {
         self.with_bytes(item, |raw| {
-            judges.judge(raw, &Envelope::default(), |case, verdict| {
-                let subject = printable(&case.reading.message.subject, 100);
-                Ok(Judged {
-                    source: item.source.printable(),
-                    subject,
-                    is_spam: item.label.is_spam(),
-                    verdict,
-                })
-            })
+            let mut reading = judges.read(raw, &Envelope::default());
+            let verdict = judges.judge(&mut reading, &Envelope::default())?;
+            let subject = printable(&reading.message.subject, 100);
+            Ok(Judged { source: item.source.printable(), subject, is_spam: item.label.is_spam(), verdict })
         })
     }
 

@@ -4,8 +4,8 @@ use super::identity::MessageId;
 use super::reading::Reading;
 use super::resemblance;
 use super::sample::sender_key;
+use crate::mail::address::mailboxes;
 use crate::mail::header::Header;
-use crate::mail::names::mailboxes;
 use crate::sketch::hash::Key;
 use bincode::{Decode, Encode};
 
@@ -58,7 +58,7 @@ pub fn cited(reading: &Reading) -> Vec<Key> {
 }
 
 /// From the last. An id that is short enough to guess is none.
-fn ids_in<'a>(header: &Header<'a>, name: &str) -> impl Iterator<Item = Key> + use<'a> {
+fn ids_in<'a>(header: &'a Header, name: &str) -> impl Iterator<Item = Key> + use<'a> {
     let words = header
         .raw(name)
         .unwrap_or_default()

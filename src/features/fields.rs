@@ -80,10 +80,10 @@ pub struct Fields<'a> {
 }
 
 impl<'a> Fields<'a> {
-    pub fn of(header: &Header<'a>) -> Self {
+    pub fn of(header: &'a Header) -> Self {
         let mut fields = Self { written: Vec::with_capacity(24), received: Vec::with_capacity(8) };
         let mut lower = Vec::with_capacity(2 * LONGEST_NAME);
-        for &field in header.fields.iter().rev().filter(|field| field.name.len() <= LONGEST_NAME) {
+        for field in header.fields.iter().rev().filter(|field| field.name.len() <= LONGEST_NAME) {
             lower.clear();
             lanes::push_lower_padded(field.name, &mut lower);
             let name = &lower[..field.name.len()];

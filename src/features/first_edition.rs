@@ -7,7 +7,7 @@
 use crate::mail::content::Edition;
 use crate::mail::header::Address;
 use crate::mail::limits;
-use crate::mail::message::{Message, Tidy};
+use crate::mail::message::{Message, Unread};
 use crate::sketch::hash::Key;
 use crate::text::folded::Folded;
 use crate::text::lanes::{Lanes, count_until};
@@ -18,9 +18,8 @@ pub const LONGEST_SUBJECT: usize = 300;
 const LONGEST_LINK: usize = 200;
 
 /// Parses a message anew, and gives its id and its text.
-pub fn read(raw: &[u8]) -> ([u8; 16], Folded) {
-    let tidy = Tidy::new(raw);
-    let message = tidy.split().read(Edition::First);
+pub fn read(unread: &Unread) -> ([u8; 16], Folded) {
+    let message = unread.clone().read(Edition::First);
     let text = Folded::new(&message.content.text, limits::FOLDED_TEXT).0;
     (id(&message, &Folded::new(&message.subject, LONGEST_SUBJECT).0, &text), text)
 }
@@ -36,7 +35,7 @@ pub fn id(message: &Message, subject: &Folded, text: &Folded) -> [u8; 16] {
         bytes.truncate(end);
         bytes.push(b'\n');
     }
-    let sender = message.first_sender.as_ref().unwrap_or(&message.sender);
+    let sender = first_sender(message.header.raw("from").unwrap_or_default());
     bytes.extend_from_slice(sender.as_ref().map_or("", Address::as_str).as_bytes());
     let words = subject.words.iter().chain(&text.words).map(|word| word.key);
     let attachments =
@@ -44,6 +43,15 @@ pub fn id(message: &Message, subject: &Folded, text: &Folded) -> [u8; 16] {
     let keys = words.chain(host_keys(&message.content.links, &text.bytes)).chain(attachments);
     bytes.extend(keys.fold(Key(0), Key::then).0.to_le_bytes());
     xxh3_128(&bytes).to_be_bytes()
+}
+
+fn first_sender(value: &[u8]) -> Option<Address> {
+    let value = [value[..value.len().min(16 << 10)].strip_suffix(b"\n").unwrap_or(value), b"\n"].concat();
+    let list = mail_parser::parsers::MessageStream::new(&value).parse_address().into_address()?;
+    let mut found: Vec<&str> = list.iter().filter_map(|entry| entry.address()).take(100).collect();
+    let text = String::from_utf8_lossy(&value);
+    found.sort_by_key(|address| !text.contains(&format!("<{address}>")));
+    found.into_iter().find_map(Address::parse)
 }
 
 fn host_keys(html_links: &[String], folded_text: &[u8]) -> Vec<Key> {

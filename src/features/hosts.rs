@@ -24,14 +24,14 @@ pub struct Link<'a> {
 }
 
 /// A link, with its hosts as places in the list of all.
-pub(super) struct Entry {
+pub(super) struct PlacedLink {
     kind: LinkKind,
     host: usize,
     onward: Option<usize>,
     named: Option<String>,
 }
 
-impl Entry {
+impl PlacedLink {
     pub fn link<'a>(&'a self, hosts: &'a [String]) -> Option<Link<'a>> {
         let host = |place: usize| hosts.get(place).map(String::as_str);
         Some(Link {
@@ -45,7 +45,7 @@ impl Entry {
 
 #[derive(Default)]
 pub(super) struct Links {
-    pub entries: Vec<Entry>,
+    pub entries: Vec<PlacedLink>,
     /// Each once, in the order of the links.
     pub hosts: Vec<String>,
     /// For each host, whether it is that of a known wrapper.
@@ -53,7 +53,7 @@ pub(super) struct Links {
 }
 
 impl Links {
-    pub fn resume(entries: Vec<Entry>, hosts: Vec<String>) -> Self {
+    pub fn resume(entries: Vec<PlacedLink>, hosts: Vec<String>) -> Self {
         Self { entries, may_wrap: hosts.iter().map(|host| redirects::may_wrap(host)).collect(), hosts }
     }
 
@@ -98,7 +98,7 @@ impl Links {
             .as_deref()
             .and_then(|onward| parse(onward, None))
             .map(|onward| self.place_of(&onward.host));
-        self.entries.push(Entry { kind, host, onward: onward.filter(|&onward| onward != host), named });
+        self.entries.push(PlacedLink { kind, host, onward: onward.filter(|&onward| onward != host), named });
         target
     }
 

@@ -2,7 +2,9 @@
 //!
 //! The hash itself is frozen in `first_edition`.
 
+use super::first_edition;
 use super::reading::Reading;
+use crate::mail::message::Tidy;
 use crate::sketch::hash::Key;
 use bincode::{Decode, Encode};
 use std::fmt;
@@ -13,12 +15,12 @@ pub struct MessageId(pub [u8; 16]);
 
 impl MessageId {
     pub fn of(reading: &Reading) -> Self {
-        Self(reading.id)
+        *reading.id.get_or_init(|| Self(Tidy::new(reading.raw).split().with_original(first_edition::read).0))
     }
 
     /// Another id under which the first release would have learned it.
     pub fn former(reading: &Reading) -> Option<Self> {
-        reading.report_id.map(Self)
+        reading.is_from_report().then(|| Self(first_edition::read(&Tidy::new(reading.raw).split()).0))
     }
 
     pub fn key(self) -> Key {
@@ -57,7 +59,7 @@ mod tests {
             attached("text/calendar", "a.ics", "BEGIN:VCALENDAR\nSUMMARY:A prize\nEND:VCALENDAR"),
         ];
         let ids =
-            bodies.map(|body| Reading::with(format!("{head}{body}").as_bytes(), MessageId::of).to_string());
+            bodies.map(|body| MessageId::of(&Reading::parse(format!("{head}{body}").as_bytes())).to_string());
         assert_eq!(ids, ["304bdd50e5c6", "e0e8745f00d7", "ef52a0dcde24", "593c60f04060"]);
     }
 }

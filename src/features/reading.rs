@@ -1,28 +1,33 @@
-//! A parsed message with its text folded and cut into words.
+//! A parsed message with its text folded and cut into words. One reading serves the verdict, the explanation, the
+//! history and the lesson.
 
+use super::example::Example;
 use super::first_edition::{self, LONGEST_SUBJECT};
-use super::hosts::{Entry, Link, Links};
+use super::hosts::{Link, Links, PlacedLink};
+use super::identity::MessageId;
+use super::sample::{Sampler, Sketch};
 use crate::mail::authentication::Authentication;
-use crate::mail::content::Edition;
 use crate::mail::dns_listing::DnsListing;
 use crate::mail::header::Address;
 use crate::mail::limits::{self, Limit};
-use crate::mail::message::{Message, Tidy, Unread};
+use crate::mail::message::{Message, Tidy};
 use crate::mail::picture::look::{self, Search};
-use crate::mail::redirects;
-use crate::mail::wrapper::{self, Returned, Wrapper};
+use crate::mail::{redirects, wrapper};
+use crate::sketch::hash::Key;
 pub use crate::text::folded::Folded;
 use crate::text::unmask::unmask;
 use crate::text::{Disguises, gap, words};
+use std::borrow::Cow;
+use std::cell::OnceCell;
 use std::mem::take;
 
-const MOST_WRAPPERS: usize = 4;
 /// Fields that name who a message was delivered to.
 const RECIPIENT_FIELDS: [&str; 7] =
     ["to", "cc", "bcc", "delivered-to", "x-original-to", "envelope-to", "x-envelope-to"];
 
 pub struct Reading<'a> {
-    /// Of a filter's report, the original. Of a bounce, what it returns.
+    /// The message as it was stored.
+    pub raw: &'a [u8],
     pub message: Message<'a>,
     /// These two have their disguises undone.
     pub subject: Folded,
@@ -32,7 +37,7 @@ pub struct Reading<'a> {
     pub opening: Option<usize>,
     /// The hosts that the message links to, each once.
     pub hosts: Vec<String>,
-    links: Vec<Entry>,
+    links: Vec<PlacedLink>,
     /// These two are empty unless the sender was checked.
     pub authentication: Option<Authentication>,
     pub dns_listings: Vec<DnsListing>,
@@ -41,83 +46,36 @@ pub struct Reading<'a> {
     pub(super) former_text: Option<Folded>,
     /// The text of a wrapper around it, which a reader sees first.
     pub(super) cover: Option<Folded>,
-    pub(super) id: [u8; 16],
-    /// That of a report around it, which the first release took for a message of its own.
-    pub(super) report_id: Option<[u8; 16]>,
+    // Each of these is costly, and is worked out when it is first wanted.
+    pub(super) id: OnceCell<MessageId>,
+    example: OnceCell<Example>,
+    /// With the fingerprint of the sampler that made it.
+    sketch: OnceCell<(Key, Sketch)>,
 }
 
 impl<'a> Reading<'a> {
-    /// Parses a message as it was stored, and lends it to `work`.
-    pub fn with<T>(raw: &[u8], work: impl FnOnce(&Reading) -> T) -> T {
-        Reading::with_mut(raw, |reading| work(reading))
+    /// Reads all of a message, with every picture that can matter.
+    pub fn with_pictures(raw: &'a [u8]) -> Self {
+        let mut reading = Self::parse(raw);
+        reading.open_pictures(Search::Codes);
+        reading
     }
 
-    pub fn with_mut<T>(raw: &[u8], work: impl FnOnce(&mut Reading) -> T) -> T {
-        Reading::before_pictures(raw, |reading| {
-            reading.open_pictures(Search::Codes);
-            work(reading)
-        })
+    #[cfg(test)]
+    pub fn with_mut<T>(raw: &'a [u8], work: impl FnOnce(&mut Self) -> T) -> T {
+        work(&mut Self::with_pictures(raw))
     }
 
-    /// The same, but pictures are left unopened unless they are likely to hold a QR code.
-    pub fn before_pictures<T>(raw: &[u8], work: impl FnOnce(&mut Reading) -> T) -> T {
-        let mut work = Some(work);
-        let mut result = None;
-        Reading::inside(raw, MOST_WRAPPERS, &mut |reading| result = work.take().map(|work| work(reading)));
-        result.expect("every path lends a reading")
+    pub fn before_pictures<T>(raw: &'a [u8], work: impl FnOnce(&mut Self) -> T) -> T {
+        work(&mut Self::parse(raw))
     }
 
-    fn inside(raw: &[u8], layers: usize, work: &mut dyn FnMut(&mut Reading)) {
-        let tidy = Tidy::new(raw);
-        let unread = tidy.split();
-        match unread.wrapper().filter(|_| layers > 0) {
-            None => work(&mut Reading::of(unread.read(Edition::Current), raw)),
-            Some(Wrapper::Bounce(returned)) => Reading::of_bounce(unread, &returned, raw, work),
-            Some(Wrapper::Report(original)) => {
-                let is_outermost = layers == MOST_WRAPPERS;
-                let mut report = is_outermost
-                    .then(|| (first_edition::read(raw).0, plain_text(&unread.read_cover(None).content.text)));
-                Reading::inside(&original, layers - 1, &mut |reading| {
-                    if let Some((id, cover)) = report.take() {
-                        (reading.report_id, reading.cover) = (Some(id), Some(cover));
-                    }
-                    work(reading);
-                });
-            }
-        }
-    }
-
-    fn of_bounce(unread: Unread, returned: &Returned, raw: &[u8], work: &mut dyn FnMut(&mut Reading)) {
-        let mut cover = unread.read_cover(returned.notice.as_deref());
-        let tidy = Tidy::new(&returned.bytes);
-        let mut inner = tidy.split().read(Edition::Current);
-        cover.content.differs_from_first_edition = true;
-        inner.content.differs_from_first_edition = true;
-        inner.content.differs_from_releases = false;
-        if !wrapper::is_notice(&cover.content) {
-            // It is a letter that is dressed as a bounce.
-            let former_text = Some(Folded::new(&inner.content.text, limits::FOLDED_TEXT).0);
-            return work(&mut Reading { former_text, ..Reading::of(cover, raw) });
-        }
-        // Both its senders are innocent: the server, and the address that the spam forged.
-        let Message { sender, other_senders, content, .. } = cover;
-        let message = Message { sender, other_senders, author: None, writer: None, ..inner };
-        work(&mut Reading {
-            is_bounce: true,
-            cover: Some(plain_text(&content.text)),
-            ..Reading::of(message, raw)
-        });
-    }
-
-    fn of(mut message: Message<'a>, raw: &[u8]) -> Self {
+    /// Pictures are left unopened unless they are likely to hold a QR code.
+    pub fn parse(raw: &'a [u8]) -> Self {
+        let mut message = Message::parse(raw);
         let (subject, in_subject) = Folded::new(&message.subject, LONGEST_SUBJECT);
-        let (mut text, mut findings) = Folded::new(&message.content.text, limits::FOLDED_TEXT);
-        let (id, mut former_text) = if message.content.differs_from_first_edition {
-            let (id, text) = first_edition::read(raw);
-            (id, message.content.differs_from_releases.then_some(text))
-        } else {
-            (first_edition::id(&message, &subject, &text), None)
-        };
+        let mut former_text = (message.content.differs_from_releases && !message.wrapping.is_bounce)
+            .then(|| Tidy::new(raw).split().with_original(first_edition::read).1);
         let content = &mut message.content;
         let mut links = Links::default();
         links.add_listed(content, 0);
@@ -126,8 +84,8 @@ impl<'a> Reading<'a> {
         let opening = gap.and_then(|gap| content.text.get(..gap)).map(|above| plain_text(above).words.len());
         if is_wrapped {
             content.text = redirects::unwrap_text(&content.text);
-            (text, findings) = Folded::new(&content.text, limits::FOLDED_TEXT);
         }
+        let (mut text, findings) = Folded::new(&content.text, limits::FOLDED_TEXT);
         if !findings.fitted {
             content.passed(Limit::Text);
         }
@@ -146,6 +104,9 @@ impl<'a> Reading<'a> {
         }
         Self {
             opening: opening.filter(|&words| 2 * words < text.words.len()),
+            raw,
+            is_bounce: message.wrapping.is_bounce,
+            cover: message.wrapping.other_text.as_deref().map(plain_text),
             message,
             subject,
             text,
@@ -154,26 +115,39 @@ impl<'a> Reading<'a> {
             links: links.entries,
             authentication: None,
             dns_listings: Vec::new(),
-            is_bounce: false,
             former_text,
-            cover: None,
-            id,
-            report_id: None,
+            id: OnceCell::new(),
+            example: OnceCell::new(),
+            sketch: OnceCell::new(),
         }
     }
 
-    pub fn has_unopened_pictures(&self) -> bool {
-        self.message.content.pictures.has_unopened()
-    }
-
-    pub fn open_pictures(&mut self, search: Search) {
+    /// Returns whether they told anything.
+    pub fn open_pictures(&mut self, search: Search) -> bool {
         let content = &mut self.message.content;
+        let (seen, limits) = (content.pictures.seen.len(), content.limits.len());
         look::open_the_rest(search, content);
-        if !content.later_links.is_empty() {
+        if !content.later_links.is_empty() || content.limits.len() > limits {
             let mut links = Links::resume(take(&mut self.links), take(&mut self.hosts));
             links.add_listed(content, content.links.len());
             (self.links, self.hosts) = (links.entries, links.hosts);
+            self.example.take();
+        } else if content.pictures.seen.len() == seen {
+            return false;
         }
+        self.sketch.take();
+        true
+    }
+
+    /// What the learner sees. The sender must have been checked by now.
+    pub fn example(&self) -> &Example {
+        self.example.get_or_init(|| Example::of(self))
+    }
+
+    /// What the similarity stage compares. It is made once for all models that have the same parameters.
+    pub fn sketch(&self, sampler: &Sampler) -> Cow<'_, Sketch> {
+        let (maker, sketch) = self.sketch.get_or_init(|| (sampler.fingerprint(), sampler.sketch(self)));
+        if *maker == sampler.fingerprint() { Cow::Borrowed(sketch) } else { Cow::Owned(sampler.sketch(self)) }
     }
 
     /// Every link that has a host, in the order of the markup and then of the text.
@@ -182,7 +156,7 @@ impl<'a> Reading<'a> {
     }
 
     pub fn is_from_report(&self) -> bool {
-        self.report_id.is_some()
+        self.message.wrapping.is_report
     }
 
     /// Whether the domain in From has disowned the message.

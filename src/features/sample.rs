@@ -13,6 +13,7 @@ use crate::store::codec;
 use crate::text::shingles;
 use crate::text::stopwords::StopSet;
 use bincode::{Decode, Encode};
+use std::cell::OnceCell;
 use std::sync::OnceLock;
 
 /// Of a long ham, so many shingles are kept from the start, which replies quote, and from the end,
@@ -47,6 +48,23 @@ impl Sample {
     }
 }
 
+/// A message as the similarity stage knows it.
+#[derive(Clone, Debug)]
+pub struct Sketch {
+    /// Those by which the message is learned and first compared.
+    pub shingles: Vec<u32>,
+    /// `None` if the text is too short to compare.
+    pub signature: Option<Signature>,
+    others: OnceCell<Vec<Signature>>,
+}
+
+impl Sketch {
+    /// The main signature, and then those of other passages that could match learned spam. Ordinary mail has none.
+    pub fn signatures(&self, sampler: &Sampler, reading: &Reading) -> impl Iterator<Item = &Signature> {
+        self.signature.iter().chain(self.others.get_or_init(|| sampler.other_signatures(reading)))
+    }
+}
+
 /// Makes samples and signatures for a model's parameters.
 #[derive(Debug)]
 pub struct Sampler {
@@ -78,8 +96,12 @@ impl Sampler {
         found
     }
 
-    /// Signatures of other passages that could match learned spam. Ordinary mail has none.
-    pub fn other_signatures(&self, reading: &Reading) -> Vec<Signature> {
+    pub(super) fn sketch(&self, reading: &Reading) -> Sketch {
+        let shingles = self.shingles(reading);
+        Sketch { signature: self.signature(&shingles), shingles, others: OnceCell::new() }
+    }
+
+    fn other_signatures(&self, reading: &Reading) -> Vec<Signature> {
         let others = if self.method.has_fallback_shingles {
             passages::others(reading, &self.stops)
         } else {
@@ -93,13 +115,12 @@ impl Sampler {
     }
 
     pub fn sample(&self, reading: &Reading, label: &Label) -> Sample {
-        let shingles = self.shingles(reading);
-        let signature = self.signature(&shingles);
+        let sketch = reading.sketch(self);
         self.sample_from(
             MessageId::of(reading),
             sender_of(reading, label),
-            signature,
-            kept_shingles(&shingles),
+            sketch.signature.clone(),
+            kept_shingles(&sketch.shingles),
             label,
         )
     }

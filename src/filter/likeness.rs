@@ -49,15 +49,9 @@ impl Likeness {
     pub fn of(case: &Case) -> Result<Option<Self>> {
         case.layers.overlaid(|layer| {
             let sampler = layer.contents.sampler;
-            let own;
-            let signature = if can_be_compared(layer.contents, case.layers.top()) {
-                case.signature()
-            } else {
-                own = sampler.signature(&sampler.shingles(case.reading));
-                own.as_ref()
-            };
+            let sketch = case.reading.sketch(sampler);
             let mut best: Option<Self> = None;
-            for signature in signature.into_iter().chain(&sampler.other_signatures(case.reading)) {
+            for signature in sketch.signatures(sampler, case.reading) {
                 let one = Self::in_one(case, layer, signature)?;
                 best = best
                     .filter(|best| {

@@ -1,7 +1,15 @@
-//! Mail addresses, and the many spellings that RFC 5322 allows for each.
+//! Mail addresses, and the one parser for the many spellings that RFC 5322 allows for each.
+
+use super::charset;
+use super::header::{LONGEST_VALUE, decode_text};
+use std::borrow::Cow;
 
 /// So many mailboxes of a field are read.
 const MOST_MAILBOXES: usize = 100;
+const LONGEST_ADDRESS: usize = 320;
+/// Each comment, quote or encoded word that is never closed costs a search of the whole field, so after this many
+/// no more are looked for.
+const MOST_UNCLOSED: usize = 16;
 
 /// A mail address in lower case.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -12,7 +20,7 @@ impl Address {
         let text = text.trim().trim_matches(['<', '>']).trim_end_matches('.');
         let (local, domain) = text.rsplit_once('@')?;
         let plain = |part: &str| !part.is_empty() && !part.contains(char::is_control);
-        (plain(local) && plain(domain) && text.len() <= 320).then(|| {
+        (plain(local) && plain(domain) && text.len() <= LONGEST_ADDRESS).then(|| {
             Self(if text.is_ascii() {
                 text.to_ascii_lowercase()
             } else {
@@ -23,11 +31,12 @@ impl Address {
 
     /// An address as a user would type or paste it, with or without a display name.
     pub fn typed(text: &str) -> Option<Self> {
-        let [only] = <[_; 1]>::try_from(mailboxes(text)).ok()?;
+        let [only] = <[_; 1]>::try_from(addresses(text.as_bytes())).ok()?;
         let is_one = text.contains('<') || text.matches('@').count() == 1;
         // One that needs quotes could not be shown and typed again.
-        Some(only)
-            .filter(|only| is_one && only.0.matches('@').count() == 1 && mailboxes(&only.0) == [only.clone()])
+        Some(only).filter(|only| {
+            is_one && only.0.matches('@').count() == 1 && addresses(only.0.as_bytes()) == [only.clone()]
+        })
     }
 
     pub fn as_str(&self) -> &str {
@@ -50,54 +59,161 @@ pub fn ascii_domain(domain: &str) -> String {
     converted.unwrap_or_else(|| domain.to_lowercase())
 }
 
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Mailbox {
+    /// Decoded, as a mail client shows it. It is empty if there is none.
+    pub name: String,
+    pub address: Address,
+}
+
 /// The addresses of a field, each once and in its plainest spelling: without comments, needless quotes, spaces or
 /// a route (sections 3.4 and 4.4). Those in angle brackets come first, because an unquoted name may hold a bare one.
-pub fn mailboxes(mut field: &str) -> Vec<Address> {
-    let (mut bracketed, mut bare) = (Vec::new(), Vec::new());
-    let (mut mailbox, mut is_inside, mut is_done) = (Spelling::default(), false, false);
-    while let Some(c) = field.chars().next().filter(|_| bracketed.len() + bare.len() < MOST_MAILBOXES) {
-        field = &field[c.len_utf8()..];
-        match c {
-            '(' => {
-                skip_comment(&mut field);
-                mailbox.has_gap = true;
-            }
-            '"' => take_quoted(&mut field).chars().for_each(|c| mailbox.push(c)),
-            '[' if mailbox.at.is_some() => {
-                let literal;
-                (literal, field) = field.split_at(field.find(']').map_or(0, |at| at + 1));
-                mailbox.text.extend(["[", literal]);
-            }
-            '=' if !is_inside && let Some(rest) = after_encoded_word(field) => field = rest,
-            '<' => (mailbox, is_inside) = (Spelling::default(), true),
-            '>' if is_inside => {
-                let found = std::mem::take(&mut mailbox).address();
-                (is_inside, is_done) = (false, is_done || found.is_some());
-                bracketed.extend(found);
-            }
-            // What came before was a route, or the name of a group.
-            ':' => mailbox = Spelling::default(),
-            ',' | ';' if !is_inside => {
-                bare.extend(std::mem::take(&mut mailbox).address().filter(|_| !is_done));
-                is_done = false;
-            }
-            '@' => {
-                mailbox.has_gap = false;
-                mailbox.push(c);
-                mailbox.at = Some(mailbox.text.len() - 1).filter(|_| !mailbox.is_whole).or(mailbox.at);
-            }
-            _ if c.is_whitespace() => mailbox.has_gap = true,
-            _ => mailbox.push(c),
-        }
+pub fn addresses(value: &[u8]) -> Vec<Address> {
+    parse(&decoded(value)).into_iter().map(|found| found.address).collect()
+}
+
+/// The same, each with its display name.
+pub fn mailboxes(value: &[u8]) -> Vec<Mailbox> {
+    let named = |Found { phrase, address, .. }| Mailbox { name: display_name(phrase), address };
+    parse(&decoded(value)).into_iter().map(named).collect()
+}
+
+fn decoded(value: &[u8]) -> Cow<'_, str> {
+    charset::decode(&value[..value.len().min(LONGEST_VALUE)], None)
+}
+
+fn display_name(mut phrase: &str) -> String {
+    let mut name = String::with_capacity(phrase.len());
+    while let Some((before, quoted)) = phrase.split_once('"') {
+        phrase = quoted;
+        name.extend([before, &take_quoted(&mut phrase)]);
     }
-    bare.extend(mailbox.address().filter(|_| !is_done));
-    let mut all = Vec::new();
-    for address in bracketed.into_iter().chain(bare) {
-        if !all.contains(&address) {
-            all.push(address);
+    name.push_str(phrase);
+    decode_text(name.trim_matches([' ', '\t', '\r', '\n', ',']).as_bytes())
+}
+
+struct Found<'a> {
+    /// The display name as it was written.
+    phrase: &'a str,
+    address: Address,
+    is_bracketed: bool,
+}
+
+/// Nearly every field is `name <address>` or a bare address, and needs no parser.
+fn parse_plain(field: &str) -> Option<Found<'_>> {
+    let field = field.trim_ascii();
+    let bracketed = field.strip_suffix('>').and_then(|rest| rest.rsplit_once('<'));
+    let (phrase, spelt) = bracketed.unwrap_or(("", field));
+    let is_plain =
+        |byte: u8| byte.is_ascii_alphanumeric() || matches!(byte, b'.' | b'-' | b'_' | b'+' | b'@');
+    if !spelt.bytes().all(is_plain) || phrase.bytes().any(|byte| matches!(byte, b'@' | b':')) {
+        return None;
+    }
+    Some(Found { phrase, address: Address::parse(spelt)?, is_bracketed: bracketed.is_some() })
+}
+
+fn parse(whole: &str) -> Vec<Found<'_>> {
+    if let Some(only) = parse_plain(whole) {
+        return vec![only];
+    }
+    let mut parser = Parser { rest: whole, name_start: whole, ..Parser::default() };
+    while let Some(c) = parser.rest.chars().next().filter(|_| parser.found.len() < MOST_MAILBOXES) {
+        parser.step(c);
+    }
+    parser.end_mailbox();
+    parser.found.sort_by_key(|found| !found.is_bracketed);
+    let mut all: Vec<Found> = Vec::new();
+    for found in parser.found {
+        if all.iter().all(|known| known.address != found.address) {
+            all.push(found);
         }
     }
     all
+}
+
+#[derive(Default)]
+struct Parser<'a> {
+    rest: &'a str,
+    found: Vec<Found<'a>>,
+    spelling: Spelling,
+    /// The field from where the next display name starts. A comma does not move it unless it ends an address,
+    /// because mail clients show `Keller, Maria <a@b.example>` as one name.
+    name_start: &'a str,
+    /// What stands before the angle bracket, or else in the first comment.
+    phrase: &'a str,
+    is_inside_brackets: bool,
+    /// The mailbox has had its address in angle brackets, so a bare one is part of its name.
+    is_done: bool,
+    unclosed: usize,
+}
+
+impl Parser<'_> {
+    fn step(&mut self, c: char) {
+        let here = self.rest;
+        self.rest = &here[c.len_utf8()..];
+        match c {
+            '(' | '"' | '=' if self.unclosed == MOST_UNCLOSED => self.spelling.has_gap = true,
+            '(' => {
+                let comment = take_comment(&mut self.rest);
+                self.spelling.has_gap = true;
+                let of_last = self.found.last_mut().filter(|_| self.is_done).map(|last| &mut last.phrase);
+                let phrase = of_last.unwrap_or(&mut self.phrase);
+                if phrase.trim_ascii().is_empty() {
+                    *phrase = comment;
+                }
+            }
+            '"' => take_quoted(&mut self.rest).chars().for_each(|c| self.spelling.push(c)),
+            '[' if self.spelling.at.is_some() => {
+                let length = self.rest.bytes().take(LONGEST_ADDRESS).position(|byte| byte == b']');
+                let literal;
+                (literal, self.rest) = self.rest.split_at(length.map_or(0, |at| at + 1));
+                self.spelling.text.extend(["[", literal]);
+            }
+            '=' if !self.is_inside_brackets
+                && let Some(rest) = after_encoded_word(self.rest) =>
+            {
+                self.rest = rest
+            }
+            '<' => {
+                self.phrase = &self.name_start[..self.name_start.len() - here.len()];
+                (self.spelling, self.is_inside_brackets) = (Spelling::default(), true);
+            }
+            '>' if self.is_inside_brackets => {
+                self.is_inside_brackets = false;
+                self.is_done |= self.take_address(true);
+            }
+            // What came before was a route, or the name of a group.
+            ':' => {
+                self.spelling = Spelling::default();
+                if !self.is_inside_brackets {
+                    self.name_start = self.rest;
+                }
+            }
+            ',' | ';' if !self.is_inside_brackets => self.end_mailbox(),
+            '@' => self.spelling.push_at(),
+            _ if c.is_whitespace() => self.spelling.has_gap = true,
+            _ => self.spelling.push(c),
+        }
+        let opens = matches!(c, '(' | '"') || here.starts_with("=?");
+        self.unclosed +=
+            usize::from(opens && self.rest.len() + 1 == here.len() && self.unclosed < MOST_UNCLOSED);
+    }
+
+    fn end_mailbox(&mut self) {
+        if std::mem::take(&mut self.is_done) {
+            (self.spelling, self.name_start) = (Spelling::default(), self.rest);
+        } else {
+            self.take_address(false);
+        }
+    }
+
+    /// Returns whether there was one.
+    fn take_address(&mut self, is_bracketed: bool) -> bool {
+        let Some(address) = std::mem::take(&mut self.spelling).address() else { return false };
+        self.found.push(Found { phrase: std::mem::take(&mut self.phrase), address, is_bracketed });
+        self.name_start = self.rest;
+        true
+    }
 }
 
 /// An address that is being read.
@@ -126,12 +242,18 @@ impl Spelling {
         }
     }
 
+    fn push_at(&mut self) {
+        self.has_gap = false;
+        self.push('@');
+        self.at = Some(self.text.len() - 1).filter(|_| !self.is_whole).or(self.at);
+    }
+
     fn address(self) -> Option<Address> {
         self.at.and_then(|_| Address::parse(&self.text))
     }
 }
 
-fn skip_comment(text: &mut &str) {
+fn take_comment<'a>(text: &mut &'a str) -> &'a str {
     let (mut depth, mut is_escaped) = (1, false);
     let closes = |c| {
         depth += if is_escaped { 0 } else { i32::from(c == '(') - i32::from(c == ')') };
@@ -139,7 +261,9 @@ fn skip_comment(text: &mut &str) {
         depth == 0
     };
     // A bracket that is never closed must not hide the address after it.
-    *text = text.split_once(closes).map_or(*text, |(_, rest)| rest);
+    let comment;
+    (comment, *text) = text.find(closes).map_or(("", *text), |end| (&text[..end], &text[end + 1..]));
+    comment
 }
 
 fn take_quoted(text: &mut &str) -> String {
@@ -167,7 +291,7 @@ fn after_encoded_word(text: &str) -> Option<&str> {
 #[cfg(test)]
 mod tests {
     fn found(field: &str) -> Vec<String> {
-        super::mailboxes(field).into_iter().map(|address| address.0).collect()
+        super::addresses(field.as_bytes()).into_iter().map(|address| address.0).collect()
     }
 
     #[test]
@@ -190,5 +314,19 @@ mod tests {
         }
         assert_eq!(found("\"a@work.example\"@shop.example"), ["a@work.example@shop.example"]);
         assert_eq!(found("a@x.example, Bo <b@y.example>"), ["b@y.example", "a@x.example"]);
+    }
+
+    #[test]
+    fn a_name_is_what_a_client_shows() {
+        for (field, names) in [
+            ("a@x.example", &[""][..]),
+            ("Keller, Maria <a@x.example>, \"Bo \\\"B\\\"\" <b@x.example>", &["Keller, Maria", "Bo \"B\""]),
+            ("a@x.example (Maria Keller), <b@x.example> (Bo)", &["Bo", "Maria Keller"]),
+            ("Team: =?utf-8?q?Mar=C3=ADa?=\r\n Keller <a@x.example>;", &["María Keller"]),
+            ("\"boss@work.example\" <a@x.example>", &["boss@work.example"]),
+        ] {
+            let found: Vec<_> = super::mailboxes(field.as_bytes()).into_iter().map(|one| one.name).collect();
+            assert_eq!(found, names, "{field}");
+        }
     }
 }

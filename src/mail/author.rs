@@ -1,7 +1,6 @@
-//! Who a message is from, and whose record it goes on.
+//! Whose record a message goes on.
 
-use super::address::{Address, mailboxes};
-use super::charset;
+use super::address::Address;
 use super::header::Header;
 use super::wrapper::is_daemon;
 use crate::domains::registered;
@@ -18,35 +17,6 @@ const WRITER_FIELDS: [&str; 7] = [
     "resent-from",
     "reply-to",
 ];
-const LONGEST_FIELD: usize = 4096;
-const MOST_FROM_FIELDS: usize = 8;
-
-/// Every address in From. `parsed` is the first as the general parser finds it, which is right for a plain one.
-pub fn senders(header: &Header, parsed: Option<&Address>) -> Vec<Address> {
-    let fields = || header.fields.iter().filter(|field| field.name.eq_ignore_ascii_case(b"from"));
-    if let (Some(only), None, Some(address)) = (fields().next(), fields().nth(1), parsed)
-        && is_plainly(only.value, address)
-    {
-        return vec![address.clone()];
-    }
-    let mut all: Vec<Address> = Vec::new();
-    for field in fields().take(MOST_FROM_FIELDS) {
-        let mut found =
-            mailboxes(&charset::decode(&field.value[..field.value.len().min(LONGEST_FIELD)], None));
-        found.retain(|address| !all.contains(address));
-        all.append(&mut found);
-    }
-    if all.is_empty() { parsed.cloned().into_iter().collect() } else { all }
-}
-
-fn is_plainly(field: &[u8], address: &Address) -> bool {
-    let field = field.trim_ascii();
-    let spelt =
-        field.strip_suffix(b">").and_then(|rest| rest.rsplit(|&byte| byte == b'<').next()).unwrap_or(field);
-    spelt.eq_ignore_ascii_case(address.as_str().as_bytes())
-        && memchr::memchr_iter(b'@', field).count() == 1
-        && !spelt.iter().any(|byte| matches!(byte, 0..=b' ' | b'"' | b'(' | b':' | b'\\'))
-}
 
 /// Whose spam or ham a message counts as.
 #[derive(Default)]

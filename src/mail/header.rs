@@ -1,6 +1,7 @@
 //! Splits a header from its body, also where the header is absent or has no blank line after it.
-//! This is the only module that reads header values, which it does with mail-parser.
+//! Dates, parameters and encoded words are read with mail-parser, which no other module calls.
 
+use super::address::{self, Mailbox};
 pub use super::address::{Address, ascii_domain};
 use super::charset;
 pub use super::lines::{is_blank, lines};
@@ -8,13 +9,15 @@ use crate::text::lanes::count_until;
 use mail_parser::HeaderValue;
 use mail_parser::parsers::MessageStream;
 use std::borrow::Cow;
+use std::ops::Range;
 
 /// Fields past this many are skipped, except for those that decide how the message is read.
 const MOST_FIELDS: usize = 1000;
 /// A value is parsed only this far.
-const LONGEST_VALUE: usize = 16 << 10;
+pub(super) const LONGEST_VALUE: usize = 16 << 10;
 /// How many lines of junk may stand between two fields.
 const JUNK_LINES: usize = 4;
+const MOST_FROM_FIELDS: usize = 8;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Field<'a> {
@@ -24,9 +27,49 @@ pub struct Field<'a> {
 
 #[derive(Clone, Debug, Default)]
 pub struct Header<'a> {
-    pub fields: Vec<Field<'a>>,
+    pub fields: FieldList<'a>,
     /// The body began with no blank line, as in pasted text.
     pub runs_into_body: bool,
+}
+
+/// The fields of a header, in order. It owns its bytes only if they came out of something that was decoded.
+#[derive(Clone, Debug, Default)]
+pub struct FieldList<'a> {
+    bytes: Cow<'a, [u8]>,
+    spans: Vec<Span>,
+}
+
+#[derive(Clone, Debug)]
+struct Span {
+    name: Range<usize>,
+    value: Range<usize>,
+}
+
+impl FieldList<'_> {
+    #[inline]
+    pub fn iter(&self) -> impl DoubleEndedIterator<Item = Field<'_>> + ExactSizeIterator + Clone {
+        let bytes = &*self.bytes;
+        self.spans
+            .iter()
+            .map(|span| Field { name: &bytes[span.name.clone()], value: &bytes[span.value.clone()] })
+    }
+
+    pub fn len(&self) -> usize {
+        self.spans.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.spans.is_empty()
+    }
+
+    #[inline]
+    fn named(&self, name: &[u8]) -> impl Iterator<Item = Range<usize>> {
+        let is_it = move |span: &&Span| {
+            span.name.end - span.name.start == name.len()
+                && self.bytes[span.name.clone()].eq_ignore_ascii_case(name)
+        };
+        self.spans.iter().filter(is_it).map(|span| span.value.clone())
+    }
 }
 
 /// Where a header stands, which decides how readily a line counts as one of its fields.
@@ -83,8 +126,8 @@ fn is_essential(name: &[u8]) -> bool {
 impl<'a> Header<'a> {
     /// The header and the body. Text with no header is all body.
     pub fn split(bytes: &'a [u8], place: Place) -> (Self, &'a [u8]) {
-        let mut header =
-            Self { fields: Vec::with_capacity(if place == Place::Part { 4 } else { 32 }), ..Self::default() };
+        let spans = Vec::with_capacity(if place == Place::Part { 4 } else { 32 });
+        let mut header = Self { fields: FieldList { bytes: bytes.into(), spans }, runs_into_body: false };
         let (mut at, mut body) = (0, bytes.len());
         while let Some(line) = lines(&bytes[at..]).next() {
             if is_blank(line) {
@@ -101,19 +144,18 @@ impl<'a> Header<'a> {
                 (name.first()?.is_ascii_uppercase() && is_essential(name)).then_some(name)
             };
             if let Some(name) = field_name(line).or_else(spaced) {
-                let value =
-                    bytes[at + name.len()..end].trim_ascii_start().get(1..).unwrap_or(&bytes[end..end]);
+                let value = end - bytes[at + name.len()..end].trim_ascii_start().len() + 1..end;
                 if header.fields.len() < MOST_FIELDS
-                    || (is_essential(name) && header.raw_named(name).is_none())
+                    || (is_essential(name) && header.fields.named(name).next().is_none())
                 {
-                    header.fields.push(Field { name, value });
+                    header.fields.spans.push(Span { name: at..at + name.len(), value });
                 }
             } else if !(header.may_skip(line) && header_goes_on(&bytes[end..])) {
                 // The body starts after the last usual field.
-                while header.fields.pop_if(|field| !is_usual(field.name)).is_some() {}
-                let end = header.fields.last().map(|field| field.value.as_ptr_range().end.addr());
+                while header.fields.spans.pop_if(|span| !is_usual(&bytes[span.name.clone()])).is_some() {}
+                let end = header.end();
                 header.runs_into_body = true;
-                return (header, &bytes[end.map_or(0, |end| end - bytes.as_ptr().addr())..]);
+                return (header, &bytes[end..]);
             }
             at = end;
         }
@@ -127,32 +169,46 @@ impl<'a> Header<'a> {
         !self.fields.is_empty() || junk.starts_with(b"From ") || junk.starts_with(b">From ")
     }
 
-    fn raw_named(&self, name: &[u8]) -> Option<&'a [u8]> {
-        self.fields.iter().find(|field| field.name.eq_ignore_ascii_case(name)).map(|field| field.value)
+    /// Where the last field ends.
+    fn end(&self) -> usize {
+        self.fields.spans.last().map_or(0, |span| span.value.end)
+    }
+
+    pub fn into_owned(self) -> Header<'static> {
+        let bytes = self.fields.bytes[..self.end()].to_vec().into();
+        Header { fields: FieldList { bytes, spans: self.fields.spans }, runs_into_body: self.runs_into_body }
     }
 
     /// The first field of this name, which is the one that mail clients use.
-    pub fn raw(&self, name: &str) -> Option<&'a [u8]> {
-        self.raw_named(name.as_bytes())
+    #[inline]
+    pub fn raw(&self, name: &str) -> Option<&[u8]> {
+        self.fields.named(name.as_bytes()).next().map(|value| &self.fields.bytes[value])
     }
 
     pub fn text(&self, name: &str) -> String {
         self.raw(name).map(decode_text).unwrap_or_default()
     }
 
-    /// The addresses in a field, in lower case. Display names and comments never count.
+    /// The addresses in the first field of this name. Display names and comments never count.
     pub fn addresses(&self, name: &str) -> Vec<Address> {
-        let Some(value) = self.raw(name).map(terminated) else { return Vec::new() };
-        let HeaderValue::Address(list) = MessageStream::new(&value).parse_address() else {
-            return Vec::new();
+        self.raw(name).map(address::addresses).unwrap_or_default()
+    }
+
+    /// The same, each with its display name.
+    pub fn mailboxes(&self, name: &str) -> Vec<Mailbox> {
+        self.raw(name).map(address::mailboxes).unwrap_or_default()
+    }
+
+    /// Every mailbox in every From field, each once. The first is the sender.
+    pub fn senders(&self) -> Vec<Mailbox> {
+        let values = self.fields.named(b"from").take(MOST_FROM_FIELDS);
+        let found = values.map(|value| address::mailboxes(&self.fields.bytes[value]));
+        let join = |mut all: Vec<Mailbox>, mut more: Vec<Mailbox>| {
+            more.retain(|one| all.iter().all(|known| known.address != one.address));
+            all.append(&mut more);
+            all
         };
-        // An address in angle brackets comes first, because an unquoted name may hold a bare one.
-        let mut found: Vec<&str> = list.iter().filter_map(|entry| entry.address()).take(100).collect();
-        if found.len() > 1 {
-            let text = String::from_utf8_lossy(&value);
-            found.sort_by_key(|address| !text.contains(&format!("<{address}>")));
-        }
-        found.into_iter().filter_map(Address::parse).collect()
+        found.reduce(join).unwrap_or_default()
     }
 
     /// When the message arrived, in seconds since 1970: by its newest Received field, or else its Date.
@@ -163,7 +219,12 @@ impl<'a> Header<'a> {
 
     /// A field with parameters, such as Content-Type.
     pub fn parameters(&self, name: &str) -> Option<Parameters<'a>> {
-        let parsed = match terminated(self.raw(name)?) {
+        let span = self.fields.named(name.as_bytes()).next()?;
+        let value = match &self.fields.bytes {
+            Cow::Borrowed(bytes) => terminated(&bytes[span]),
+            Cow::Owned(bytes) => terminated(&bytes[span]).into_owned().into(),
+        };
+        let parsed = match value {
             Cow::Borrowed(value) => MessageStream::new(value).parse_content_type(),
             Cow::Owned(value) => MessageStream::new(&value).parse_content_type().into_owned(),
         };

@@ -1,20 +1,25 @@
 //! One message, from the bytes in which it was stored.
 
-use super::author::Blame;
+use super::author::{self, Blame};
 use super::content::{Content, Edition};
 use super::header::{Address, Header, Place, is_mbox_separator, lines};
-use super::wrapper::Wrapper;
-use super::{author, charset, mime, tag};
+use super::wrapper::{self, Returned, Wrapper};
+use super::{charset, mime, tag};
 use std::borrow::Cow;
 
+const MOST_WRAPPERS: usize = 4;
+
+/// Of a filter's report it is the original, and of a bounce what that returns.
 pub struct Message<'a> {
     pub header: Header<'a>,
+    /// The header of the outermost wrapper, if there is one.
+    pub outer_header: Option<Header<'a>>,
     /// The address in From, which the lists go by.
     pub sender: Option<Address>,
+    /// The name that a mail client shows for the sender, decoded. It is empty if there is none.
+    pub display_name: String,
     /// Any further authors, whom a message hardly ever has by right.
     pub other_senders: Vec<Address>,
-    /// The sender as the first edition spelt it, if that is different.
-    pub first_sender: Option<Option<Address>>,
     /// Whose spam or ham it counts as.
     pub author: Option<Address>,
     /// Who wrote it, if many write through the author's address.
@@ -22,6 +27,61 @@ pub struct Message<'a> {
     /// Decoded, and without the tags that other filters add.
     pub subject: String,
     pub content: Content,
+    pub wrapping: Wrapping,
+}
+
+#[derive(Default)]
+pub struct Wrapping {
+    pub is_report: bool,
+    pub is_bounce: bool,
+    /// The text that `content` leaves out: that of the wrapper, or that inside a letter which is dressed as a bounce.
+    pub other_text: Option<String>,
+}
+
+impl<'a> Message<'a> {
+    pub fn parse(raw: &'a [u8]) -> Self {
+        Self::parse_tidy(Tidy::new(raw), MOST_WRAPPERS)
+    }
+
+    fn parse_tidy(tidy: Tidy<'a>, layers: usize) -> Self {
+        match tidy.bytes {
+            Cow::Borrowed(bytes) => Unread::new(&bytes[tidy.start..]).unwrap_and_read(layers),
+            Cow::Owned(bytes) => Unread::new(&bytes[tidy.start..]).unwrap_and_read(layers).into_owned(),
+        }
+    }
+
+    fn into_owned(self) -> Message<'static> {
+        let Self {
+            header,
+            outer_header,
+            sender,
+            display_name,
+            other_senders,
+            author,
+            writer,
+            subject,
+            content,
+            wrapping,
+        } = self;
+        let (header, outer_header) = (header.into_owned(), outer_header.map(Header::into_owned));
+        Message {
+            header,
+            outer_header,
+            sender,
+            display_name,
+            other_senders,
+            author,
+            writer,
+            subject,
+            content,
+            wrapping,
+        }
+    }
+
+    /// The header that the receiving hosts wrote to. A sender can write all that is inside a wrapper.
+    pub fn outermost_header(&self) -> &Header<'a> {
+        self.outer_header.as_ref().unwrap_or(&self.header)
+    }
 }
 
 /// The bytes of a message with the marks of saving it undone: UTF-16, a byte-order mark, old Mac line
@@ -33,7 +93,13 @@ pub struct Tidy<'a> {
 
 impl<'a> Tidy<'a> {
     pub fn new(raw: &'a [u8]) -> Self {
-        let bytes = with_plain_lines(raw);
+        Self::of(raw.into())
+    }
+
+    fn of(mut bytes: Cow<'a, [u8]>) -> Self {
+        if let Cow::Owned(converted) = with_plain_lines(&bytes) {
+            bytes = converted.into();
+        }
         let mut rest = bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&bytes).trim_ascii_start();
         if let Some(line) = lines(rest).next().filter(|line| is_mbox_separator(line)) {
             rest = &rest[line.len()..];
@@ -47,12 +113,11 @@ impl<'a> Tidy<'a> {
     }
 
     pub fn split(&self) -> Unread<'_> {
-        let (header, body) = Header::split(&self.bytes[self.start..], Place::Message);
-        Unread { sender: header.addresses("from").into_iter().next(), header, body }
+        Unread::new(&self.bytes[self.start..])
     }
 
     pub fn attached_messages(&self) -> Vec<Vec<u8>> {
-        let (header, body) = Header::split(&self.bytes[self.start..], Place::Message);
+        let Unread { header, body, .. } = self.split();
         mime::attached_messages(&header, body)
     }
 }
@@ -62,12 +127,87 @@ impl<'a> Tidy<'a> {
 pub struct Unread<'a> {
     pub header: Header<'a>,
     pub sender: Option<Address>,
-    body: &'a [u8],
+    display_name: String,
+    other_senders: Vec<Address>,
+    pub body: &'a [u8],
 }
 
 impl<'a> Unread<'a> {
-    pub fn wrapper(&self) -> Option<Wrapper<'a>> {
+    fn new(bytes: &'a [u8]) -> Self {
+        let (header, body) = Header::split(bytes, Place::Message);
+        let mut from = header.senders();
+        let named = from.iter_mut().find(|mailbox| !mailbox.name.is_empty());
+        let display_name = named.map(|mailbox| std::mem::take(&mut mailbox.name)).unwrap_or_default();
+        let mut senders = from.into_iter().map(|mailbox| mailbox.address);
+        let (sender, other_senders) = (senders.next(), senders.collect());
+        Self { header, sender, display_name, other_senders, body }
+    }
+
+    fn wrapper(&self) -> Option<Wrapper<'a>> {
         Wrapper::of(&self.header, self.body, self.sender.as_ref().map(Address::as_str))
+    }
+
+    /// Calls `work` on the original inside any reports around this message, or else on the message itself.
+    pub fn with_original<T>(&self, work: impl FnOnce(&Unread) -> T) -> T {
+        self.within_reports(MOST_WRAPPERS, work)
+    }
+
+    fn within_reports<T>(&self, layers: usize, work: impl FnOnce(&Unread) -> T) -> T {
+        match self.wrapper().filter(|_| layers > 0) {
+            Some(Wrapper::Report(original)) => Tidy::of(original).split().within_reports(layers - 1, work),
+            _ => work(self),
+        }
+    }
+
+    /// Decoded, and without the tags that we and other filters add.
+    pub fn subject(&self) -> String {
+        let mut subject = self.header.text("subject");
+        let after_ours = tag::recorded(&self.header).and_then(|length| subject.get(length..));
+        let rest =
+            untagged(after_ours.filter(|rest| rest.is_empty() || rest.starts_with(' ')).unwrap_or(&subject));
+        subject.drain(..subject.len() - rest.len());
+        subject
+    }
+
+    fn unwrap_and_read(self, layers: usize) -> Message<'a> {
+        match self.wrapper().filter(|_| layers > 0) {
+            None => self.read(Edition::Current),
+            Some(Wrapper::Bounce(returned)) => self.read_bounce(returned),
+            Some(Wrapper::Report(original)) => {
+                let mut message = Message::parse_tidy(Tidy::of(original), layers - 1);
+                if layers == MOST_WRAPPERS {
+                    message.wrapping.other_text = Some(mime::read_cover(&self.header, self.body).text);
+                    (message.wrapping.is_report, message.outer_header) = (true, Some(self.header));
+                }
+                message
+            }
+        }
+    }
+
+    fn read_bounce(self, returned: Returned<'a>) -> Message<'a> {
+        let content = match &returned.notice {
+            Some(notice) => mime::read(&Header::default(), notice, Edition::Current),
+            None => mime::read_cover(&self.header, self.body),
+        };
+        let mut cover = self.with_content(content);
+        let inner = Message::parse_tidy(Tidy::of(returned.bytes), 0);
+        if !wrapper::is_notice(&cover.content) {
+            cover.wrapping.other_text = Some(inner.content.text);
+            return cover;
+        }
+        // Both its senders are innocent: the server, and the address that the spam forged.
+        let Message { header, sender, display_name, other_senders, content, .. } = cover;
+        let wrapping = Wrapping { is_report: false, is_bounce: true, other_text: Some(content.text) };
+        Message {
+            outer_header: Some(header),
+            sender,
+            display_name,
+            other_senders,
+            author: None,
+            writer: None,
+            wrapping,
+            ..inner
+        }
     }
 
     pub fn read(self, edition: Edition) -> Message<'a> {
@@ -75,36 +215,29 @@ impl<'a> Unread<'a> {
         self.with_content(content)
     }
 
-    /// Reads a wrapper without the message that it carries. `notice` is its text, if that message is pasted below.
-    pub fn read_cover(self, notice: Option<&[u8]>) -> Message<'a> {
-        let content = match notice {
-            Some(notice) => mime::read(&Header::default(), notice, Edition::Current),
-            None => mime::read_cover(&self.header, self.body),
-        };
-        self.with_content(content)
-    }
-
     fn with_content(self, mut content: Content) -> Message<'a> {
-        let Self { header, sender: parsed, .. } = self;
-        let subject = header.text("subject");
-        let subject = untagged(
-            tag::recorded(&header)
-                .and_then(|length| subject.get(length..))
-                .filter(|rest| rest.is_empty() || rest.starts_with(' '))
-                .unwrap_or(&subject),
-        )
-        .to_owned();
+        let subject = self.subject();
+        let Self { header, sender, display_name, other_senders, .. } = self;
         if header.runs_into_body && header.fields.len() == 1 {
             // A lone Subject line straight above the text is that text's first line.
             content.text.insert_str(0, &format!("{subject}\n"));
             content.gap = content.gap.map(|gap| gap + subject.len() + 1);
         }
-        let mut other_senders = author::senders(&header, parsed.as_ref());
-        let sender = (!other_senders.is_empty()).then(|| other_senders.remove(0));
-        let first_sender = (sender != parsed).then_some(parsed);
         let Blame { author, writer } =
             sender.as_ref().map(|sender| author::blame(&header, sender)).unwrap_or_default();
-        Message { header, sender, other_senders, first_sender, author, writer, subject, content }
+        let wrapping = Wrapping::default();
+        Message {
+            header,
+            outer_header: None,
+            sender,
+            display_name,
+            other_senders,
+            author,
+            writer,
+            subject,
+            content,
+            wrapping,
+        }
     }
 }
 

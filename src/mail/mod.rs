@@ -17,7 +17,6 @@ pub mod limits;
 mod lines;
 pub mod message;
 mod mime;
-pub mod names;
 mod part;
 pub mod picture;
 pub mod received;

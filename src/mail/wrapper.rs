@@ -1,7 +1,7 @@
 //! Messages that only carry another: a filter's report, a bounce and a forward.
 
 use super::content::Content;
-use super::header::{Address, Header, Place, is_blank, is_usual, lines};
+use super::header::{Header, Place, is_blank, is_usual, lines};
 use super::limits;
 use super::part::{Kind, Part};
 use std::borrow::Cow;
@@ -32,7 +32,7 @@ impl<'a> Wrapper<'a> {
         let mut return_path = None;
         let mut is_checked = false;
         let mut is_report = false;
-        for field in &header.fields {
+        for field in header.fields.iter() {
             match field.name.len() {
                 11 if field.name.eq_ignore_ascii_case(b"return-path") => {
                     return_path = return_path.or(Some(field.value))
@@ -75,9 +75,9 @@ impl<'a> Wrapper<'a> {
 fn is_from(original: &[u8], sender: Option<&str>) -> bool {
     Header::split(original.trim_ascii_start(), Place::Message)
         .0
-        .addresses("from")
+        .senders()
         .first()
-        .map(Address::as_str)
+        .map(|from| from.address.as_str())
         == sender
 }
 

@@ -22,7 +22,8 @@ pub fn in_mbox(message: &[u8], scope: Scope) -> Option<Skip> {
     if scope == Scope::All {
         return None;
     }
-    let fields = Header::split(message, Place::Message).0.fields;
+    let header = Header::split(message, Place::Message).0;
+    let fields: Vec<_> = header.fields.iter().collect();
     // Thunderbird and Takeout write above the newest `Received`, where no sender can.
     let own = || fields.iter().take_while(|field| !field.name.eq_ignore_ascii_case(b"received"));
     let labels = value(own(), "x-gmail-labels");

@@ -39,7 +39,8 @@ impl Trace {
     /// Whether the newest Received field is not yet that of this client.
     pub fn is_missing_from(message: &[u8], envelope: &Envelope) -> bool {
         envelope.client.filter(|&client| is_public(client)).is_some_and(|client| {
-            let newest = Header::split(message, Place::Message).0.raw("received");
+            let header = Header::split(message, Place::Message).0;
+            let newest = header.raw("received");
             newest.is_none_or(|value| Received::parse(value).hop().source != Source::Public(client))
         })
     }

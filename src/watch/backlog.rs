@@ -145,7 +145,7 @@ impl Watcher<'_> {
             let teacher = training.teacher();
             Ok(watcher.store.fetch(folder, &keys, &mut |key, raw| {
                 let Some(copy) = watcher.journal.copy(folder.key(), key) else { return Ok(()) };
-                let decide = |reading: &Reading| {
+                let mut decide = |reading: &Reading| {
                     let delivery = Delivery::of(reading);
                     let track = watcher.journal.track(delivery);
                     let mut now = Whereabouts::default();
@@ -172,7 +172,7 @@ impl Watcher<'_> {
                     ((delivery, sender_of(reading), now, step), prepared)
                 };
                 let (read, prepared) =
-                    raw.and_then(|raw| guarded(|| teacher.read_archived(raw, decide)).ok()).unzip();
+                    raw.and_then(|raw| guarded(|| decide(&teacher.read_archived(raw))).ok()).unzip();
                 if let Some((raw, (delivery, .., Some(Step::Become(Status::Unjudged))))) = raw.zip(read)
                     && watcher.bodies.has_room_for(raw)
                 {

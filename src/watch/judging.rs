@@ -8,8 +8,6 @@ use super::store::CopyKey;
 use super::track::{Delivery, Errand, Status};
 use super::{Shared, Watcher};
 use crate::engine::judges::Judges;
-use crate::engine::recording::draft_of;
-use crate::engine::waiting::sample_of;
 use crate::error::Result;
 use crate::filter::verdict::Verdict;
 use crate::history::{Action, Draft};
@@ -38,10 +36,11 @@ impl Shared<'_> {
     /// Spam always gets a sample. `None` if the message cannot be parsed.
     pub(super) fn judge(&self, judges: &Judges, raw: &[u8], wants_sample: bool) -> Result<Option<Judged>> {
         let judge = || {
-            judges.judge(raw, &Envelope::default(), |case, verdict| {
-                let sample = (wants_sample || verdict.is_spam()).then(|| sample_of(case));
-                Ok(Judged { draft: draft_of(&self.recorder, case, &verdict), verdict, sample })
-            })
+            let envelope = &Envelope::default();
+            let mut reading = judges.read(raw, envelope);
+            let verdict = judges.judge(&mut reading, envelope)?;
+            let sample = (wants_sample || verdict.is_spam()).then(|| judges.sample(&reading));
+            Ok(Judged { draft: judges.draft(&self.recorder, &reading, envelope, &verdict), verdict, sample })
         };
         guarded(judge).ok().transpose()
     }

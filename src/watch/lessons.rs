@@ -182,10 +182,9 @@ impl Watcher<'_> {
                 if let Some(lesson) = lesson_of(step, category) {
                     let prepared = match raw {
                         Some(raw) => guarded(|| {
-                            teacher.read(&lesson, raw, |reading| {
-                                draft = teacher.draft(&shared.recorder, reading);
-                                teacher.prepare_reading(&lesson, reading)
-                            })
+                            let reading = &teacher.read(&lesson, raw);
+                            draft = teacher.draft(&shared.recorder, reading);
+                            teacher.prepare_reading(&lesson, reading)
                         })
                         .ok()
                         .flatten(),

@@ -239,8 +239,10 @@ impl Watcher<'_> {
             return Ok(());
         }
         let fetched = self.store.fetch(folder, &keys, &mut |key, raw| {
-            let read =
-                |raw| Reading::before_pictures(raw, |reading| (Delivery::of(reading), sender_of(reading)));
+            let read = |raw| {
+                let reading = &Reading::parse(raw);
+                (Delivery::of(reading), sender_of(reading))
+            };
             let found = raw.and_then(|raw| Some((raw, guarded(|| read(raw)).ok()?)));
             let content = found.map_or(Content::Unreadable, |(_, (delivery, _))| Content::Message(delivery));
             self.journal.change_copy(folder.key(), key, |copy| copy.content = content);

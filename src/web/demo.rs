@@ -2,7 +2,6 @@
 
 use super::Site;
 use crate::engine::Engine;
-use crate::engine::recording::known_of;
 use crate::engine::training::Lesson;
 use crate::error::Result;
 use crate::features::parameters::ModelOptions;
@@ -100,8 +99,10 @@ impl Month<'_> {
         let id = format!("Message-ID: <{}.", self.deliveries);
         let raw = String::from_utf8_lossy(raw).replacen("Message-ID: <", &id, 1).into_bytes();
         let judges = self.engine.judges(None)?;
-        let (known, verdict) = judges
-            .judge(&raw, &Envelope::default(), |case, verdict| Ok((known_of(case, &verdict), verdict)))?;
+        let envelope = &Envelope::default();
+        let mut reading = judges.read(&raw, envelope);
+        let verdict = judges.judge(&mut reading, envelope)?;
+        let known = judges.known(&reading, envelope, &verdict);
         let actor = Actor::watcher(ACCOUNT, self.deliveries, None);
         let mut add = |draft, action, time| {
             self.entries.push(Entry { time, ..Entry::new(draft, actor.clone(), action, DAYS) })

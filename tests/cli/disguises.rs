@@ -93,27 +93,25 @@ fn a_reading_tells_where_links_lead_and_what_a_page_does() {
          <a href='https://click.example/?u=https%3A%2F%2Fwin.example'> www.<b>bank</b>.example </a><form action=pay>\
          <input type=password></form><img src=https://a.example/a><img src=https://a.example/b height=1> http://b.example",
     );
-    Reading::with(message.as_bytes(), |reading| {
-        let links: Vec<_> =
-            reading.links().map(|link| (link.kind, link.host, link.onward, link.named)).collect();
-        let plain = |kind, host| (kind, host, None, None);
-        assert_eq!(
-            links,
-            [
-                (LinkKind::Anchor, "click.example", Some("win.example"), Some("www.bank.example")),
-                plain(LinkKind::Form, "base.example"),
-                plain(LinkKind::Source, "a.example"),
-                plain(LinkKind::Source, "a.example"),
-                plain(LinkKind::Anchor, "jump.example"),
-                plain(LinkKind::Written, "b.example"),
-            ]
-        );
-        let content = &reading.message.content;
-        assert_eq!(
-            (content.active, content.pictures.remote),
-            (Active { password: true, refresh: true, script: false }, 1)
-        );
-    });
+    let reading = Reading::with_pictures(message.as_bytes());
+    let links: Vec<_> = reading.links().map(|link| (link.kind, link.host, link.onward, link.named)).collect();
+    let plain = |kind, host| (kind, host, None, None);
+    assert_eq!(
+        links,
+        [
+            (LinkKind::Anchor, "click.example", Some("win.example"), Some("www.bank.example")),
+            plain(LinkKind::Form, "base.example"),
+            plain(LinkKind::Source, "a.example"),
+            plain(LinkKind::Source, "a.example"),
+            plain(LinkKind::Anchor, "jump.example"),
+            plain(LinkKind::Written, "b.example"),
+        ]
+    );
+    let content = &reading.message.content;
+    assert_eq!(
+        (content.active, content.pictures.remote),
+        (Active { password: true, refresh: true, script: false }, 1)
+    );
 }
 
 pub fn zipped(name: &str, bytes: &[u8]) -> Vec<u8> {
@@ -133,12 +131,9 @@ fn archives_and_pages_are_looked_into_beside_a_long_body() {
         part("a.zip", &zipped("B.zip", &zipped("bills/Bill.pdf.EXE", b"MZ"))),
         part("c.htm", b"<script>go()</script>"),
     ];
-    Reading::with(&message.concat(), |reading| {
-        let content = &reading.message.content;
-        assert_eq!(
-            content.file_names().collect::<Vec<_>>(),
-            ["a.zip", "c.htm", "b.zip", "bills/bill.pdf.exe"]
-        );
-        assert!(content.attached_active.script && !content.active.script);
-    });
+    let raw = message.concat();
+    let reading = Reading::with_pictures(&raw);
+    let content = &reading.message.content;
+    assert_eq!(content.file_names().collect::<Vec<_>>(), ["a.zip", "c.htm", "b.zip", "bills/bill.pdf.exe"]);
+    assert!(content.attached_active.script && !content.active.script);
 }

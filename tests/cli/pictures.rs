@@ -71,9 +71,8 @@ fn a_remote_picture_is_known_by_its_address() {
 }
 
 fn codes_in(message: &str) -> Vec<String> {
-    Reading::with(message.as_bytes(), |reading| {
-        reading.links().filter(|link| link.kind == LinkKind::Code).map(|link| link.host.to_owned()).collect()
-    })
+    let reading = Reading::with_pictures(message.as_bytes());
+    reading.links().filter(|link| link.kind == LinkKind::Code).map(|link| link.host.to_owned()).collect()
 }
 
 #[test]

@@ -74,13 +74,16 @@ proptest! {
         let part = format!("Content-Type: text/{kind}\nContent-Transfer-Encoding: {name}\n\n{body}");
         let message = (0..depth).fold(part, |part, n| format!("Content-Type: multipart/mixed; boundary=b{n}\n\n--b{n}\n{part}\n--b{n}--\n"));
         let sampler = Sampler::new(ModelOptions::default().parameters());
-        let signature = |raw: String| Reading::with(raw.as_bytes(), |reading| sampler.signature(&sampler.shingles(reading)).unwrap());
+        let signature = |raw: String| sampler.signature(&sampler.shingles(&Reading::parse(raw.as_bytes()))).unwrap();
         prop_assert_eq!(signature(message.replace('\n', if is_crlf { "\r\n" } else { "\n" })), signature(mail(&plain)));
     }
 
     #[test]
     fn arbitrary_bytes_give_a_sample_and_pass_the_stamp(raw in mail_like()) {
-        let read = |raw: &[u8]| Reading::with(raw, |reading| (MessageId::of(reading), PackedExample::of(reading)));
+        let read = |raw: &[u8]| {
+            let reading = &Reading::with_pictures(raw);
+            (MessageId::of(reading), PackedExample::of(reading))
+        };
         let (id, packed) = read(&raw);
         prop_assert!(Example::unpack(&packed.bytes).is_some());
         // What is stamped must be the same message to the model, or it could not be corrected.
@@ -105,7 +108,7 @@ proptest! {
         model.verify().unwrap();
         for n in 0..25 {
             let last = lessons.iter().rfind(|lesson| lesson.0 == n).map(|lesson| &kinds[lesson.1]);
-            let sample = Reading::with(numbered("any", n).as_bytes(), |reading| model.sampler.sample(reading, &Label::Spam));
+            let sample = model.sampler.sample(&Reading::parse(numbered("any", n).as_bytes()), &Label::Spam);
             let nearest = model.read(|contents| Ok(contents.neighbours(&contents.index(Kind::Bands)?, sample.signature.as_ref().unwrap(), Side::Spam)?.first().map(|n| n.similarity)));
             prop_assert_eq!(nearest.unwrap() == Some(1.0), last == Some(&kinds[0]));
         }

@@ -9,7 +9,6 @@ use crate::filter::evidence::Evidence;
 use crate::filter::finding::{Findings, Source};
 use crate::filter::reputation::Reputation;
 use crate::mail::header::Address;
-use crate::mail::names::mailboxes;
 use crate::model::correspondents::{self, Kind};
 use crate::model::lists::{Entry, Listed, Listing};
 use crate::sketch::hash::Key;
@@ -65,10 +64,8 @@ impl Suspect<'_> {
         if message.author.as_ref() != Some(address) || self.sender.listing() == Some(Listing::Own) {
             return Ok(None);
         }
-        let from = mailboxes(message.header.raw("from").unwrap_or_default());
-        let shown =
-            from.into_iter().map(|mailbox| mailbox.name).find(|name| !name.is_empty()).unwrap_or_default();
-        let mut is_borrowed = match Name::of(&shown) {
+        let shown = &message.display_name;
+        let mut is_borrowed = match Name::of(shown) {
             Some(name) => {
                 self.is_known(name.0)?
                     && !name.at(&self.domain).map_or(Ok(false), |key| self.is_known(key))?
@@ -84,7 +81,7 @@ impl Suspect<'_> {
         if !is_borrowed || mailing_list::is_known(self.case)? {
             return Ok(None);
         }
-        let [shown, address] = [&shown, address.as_str()].map(|text| printable(text, 100));
+        let [shown, address] = [shown, address.as_str()].map(|text| printable(text, 100));
         Ok(Some(format!("your sent mail knows {shown} at another address than {address}")))
     }
 
@@ -151,8 +148,8 @@ impl Suspect<'_> {
     fn twin_among_addressees(&self) -> Option<String> {
         let (_, suffix) = self.domain.whole.split_once('.')?;
         let mut skeleton = None;
-        let to = addresses_in(self.case.reading.message.header.raw("to")?).take(4);
-        to.map(|to| String::from_utf8_lossy(to.domain).to_ascii_lowercase()).find(|host| {
+        let to = self.case.reading.message.header.addresses("to").into_iter().take(4);
+        to.map(|to| to.domain().to_owned()).find(|host| {
             let other = Domain::of(host).filter(|other| *other != self.domain);
             other
                 .filter(|other| other.whole.split_once('.').is_some_and(|parts| parts.1 == suffix))

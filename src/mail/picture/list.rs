@@ -97,10 +97,6 @@ impl Pictures {
         }
     }
 
-    pub fn has_unopened(&self) -> bool {
-        !self.unopened.is_empty()
-    }
-
     pub fn mark(&self) -> Mark {
         Mark([self.remote, self.attached, self.addresses.len(), self.inline.len()])
     }
