@@ -66,10 +66,6 @@ impl<'a> Reading<'a> {
         work(&mut Self::with_pictures(raw))
     }
 
-    pub fn before_pictures<T>(raw: &'a [u8], work: impl FnOnce(&mut Self) -> T) -> T {
-        work(&mut Self::parse(raw))
-    }
-
     /// Pictures are left unopened unless they are likely to hold a QR code.
     pub fn parse(raw: &'a [u8]) -> Self {
         let mut message = Message::parse(raw);

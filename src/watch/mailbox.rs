@@ -158,9 +158,7 @@ fn is_same_mailbox(state: &State, folders: &[Folder], store: &mut dyn Store) -> 
             continue;
         }
         folder.unless_unreadable(store.fetch(folder, &keys, &mut |key, raw| {
-            let found = raw.and_then(|raw| {
-                guarded(|| Reading::before_pictures(raw, |reading| Delivery::of(reading))).ok()
-            });
+            let found = raw.and_then(|raw| guarded(|| Delivery::of(&Reading::parse(raw))).ok());
             let is_same = found == state.copy(folder.key(), key).and_then(|copy| copy.delivery());
             *if is_same { &mut same } else { &mut different } += 1;
             Ok(())
