@@ -11,14 +11,18 @@ use crate::error::{Error, Result};
 use crate::features::parameters::{ModelOptions, Parameters};
 use crate::filter::Policy;
 use crate::history::{Program, Recorder};
+use crate::logging::warn_once;
 use crate::mail::limits::MAX_SIZE;
 use crate::mailbox::intake::Intake;
 use crate::model::Model;
 use crate::model::users::{User, Users};
 use crate::parallel::Threads;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+/// Where the Debian package keeps the service's models, and its settings.
+const SERVICE_FOLDER: &str = "/var/lib/spamlsh";
+const SERVICE_SETTINGS: &str = "/etc/spamlsh/config.toml";
 const SNAPSHOT_EVERY: u64 = 2000;
 /// Below this chance of finding a pair at the threshold, the user is warned.
 const LEAST_RECALL: f64 = 0.75;
@@ -88,8 +92,20 @@ impl Context {
     }
 
     fn site_model(&self) -> Result<PathBuf> {
-        let folder = self.general.model.clone().or_else(|| user_folder("XDG_DATA_HOME", ".local/share"));
-        folder.ok_or_else(|| Error::invalid("there is no home folder for the model; name one with --model"))
+        if let Some(named) = &self.general.model {
+            return Ok(named.clone());
+        }
+        let usual = user_folder("XDG_DATA_HOME", ".local/share")
+            .ok_or_else(|| Error::invalid("there is no home folder for the model; name one with --model"))?;
+        // Only its group can look into the service's folder, so the folder itself is the sign.
+        if !usual.exists() && Path::new(SERVICE_FOLDER).exists() {
+            warn_once(format_args!(
+                "this works on a new model at {}, which the spamlsh service never reads; for the service's model in \
+                 {SERVICE_FOLDER}, add --config {SERVICE_SETTINGS}",
+                usual.display()
+            ));
+        }
+        Ok(usual)
     }
 
     pub fn engine_settings(&self) -> Result<Settings> {
@@ -143,7 +159,18 @@ impl Context {
         let General { user, for_user, user_models, .. } = &self.general;
         match (user.as_deref().or(for_user.as_deref()), user_models) {
             (None, _) => Ok(None),
-            (Some(name), Some(folder)) => Users::new(folder.clone()).find_or_name(name).map(Some),
+            (Some(name), Some(folder)) => {
+                let users = Users::new(folder.clone());
+                let user = users.find_or_name(name)?;
+                if !user.model_in(folder).exists()
+                    && let Some(namesake) = users.namesake(&user)
+                {
+                    warn_once(format_args!(
+                        "{user} is a new user, and not {namesake}, who has a model; if you mean that one, give the whole address"
+                    ));
+                }
+                Ok(Some(user))
+            }
             (Some(_), None) if user.is_some() => {
                 Err(Error::invalid("--user needs --user-models, the folder of the users' models"))
             }

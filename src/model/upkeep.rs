@@ -41,14 +41,8 @@ impl Model {
     pub fn import(path: &Path, input: impl Read, replace: bool) -> Result<()> {
         let folder = Folder(path.to_owned());
         let lock = folder.lock()?;
-        let has_learned = |model: Self| {
-            model.read(|contents| {
-                Ok(contents.state.next_slot.0 > 0
-                    || contents.tables.count(Table::Lists)? + contents.tables.count(Table::Sent)? > 0)
-            })
-        };
-        if !replace && Self::find(path)?.map(has_learned).transpose()? == Some(true) {
-            return Err(Error::invalid("a model is already there; add --force to replace it").at(path));
+        if !replace {
+            Self::require_vacant(path)?;
         }
         lock.replace(|database| {
             archive::read(input, database)?;
@@ -57,6 +51,19 @@ impl Model {
             draft.stop_sharing()?;
             draft.verify()
         })
+    }
+
+    /// Fails if an import would replace a model that has learned anything.
+    pub fn require_vacant(path: &Path) -> Result<()> {
+        let Some(model) = Self::find(path)? else { return Ok(()) };
+        let has_learned = model.read(|contents| {
+            Ok(contents.state.next_slot.0 > 0
+                || contents.tables.count(Table::Lists)? + contents.tables.count(Table::Sent)? > 0)
+        })?;
+        if has_learned {
+            return Err(Error::invalid("a model is already there; add --force to replace it").at(path));
+        }
+        Ok(())
     }
 
     /// Rewrites the model without its free pages.

@@ -37,12 +37,28 @@ impl User {
         folder.join(&self.0)
     }
 
+    /// Those with a model of their own, in order. An alias is left out.
     pub fn all_in(folder: &Path) -> Vec<Self> {
+        let mut users = Self::names_in(folder);
+        users.retain(|user| user.alias_target(folder).is_none());
+        users
+    }
+
+    /// Users and aliases, in order.
+    pub fn names_in(folder: &Path) -> Vec<Self> {
         let entries = std::fs::read_dir(folder).into_iter().flatten().flatten();
-        entries
-            .filter(|entry| entry.path().is_dir())
-            .filter_map(|entry| entry.file_name().to_str()?.parse().ok())
-            .collect()
+        let models = entries.filter(|entry| entry.path().is_dir());
+        let mut names: Vec<_> = models.filter_map(|entry| entry.file_name().to_str()?.parse().ok()).collect();
+        names.sort_unstable();
+        names
+    }
+
+    /// An alias is a symbolic link to the model of another user in the same folder.
+    pub fn alias_target(&self, folder: &Path) -> Option<Self> {
+        let link = Some(self.model_in(folder)).filter(|path| path.is_symlink())?;
+        let target = link.canonicalize().ok()?;
+        let is_beside = target.parent()? == folder.canonicalize().ok()?;
+        target.file_name()?.to_str()?.parse().ok().filter(|_| is_beside)
     }
 }
 
@@ -68,17 +84,26 @@ impl Users {
     }
 
     /// The user who has a model under this name, else under the address without its `+tag`, else under its local
-    /// part. Letter case does not count.
+    /// part. Letter case does not count, and an alias leads to its user.
     pub fn find(&self, name: &str) -> Option<User> {
         let local = name.contains('@').then(|| name.split(['+', '@']).next()).flatten();
         let untagged = untagged(name);
         let names = [name].into_iter().chain(Some(&*untagged).filter(|&other| other != name)).chain(local);
-        names.filter_map(|name| name.parse().ok()).find_map(|user| self.in_any_case(user))
+        let found = names.filter_map(|name| name.parse().ok()).find_map(|user| self.in_any_case(user))?;
+        Some(found.alias_target(&self.folder).unwrap_or(found))
     }
 
     /// The same, or else the user for whom a first lesson would make a model.
     pub fn find_or_name(&self, name: &str) -> Result<User, Error> {
         self.find(name).map_or_else(|| untagged(name).parse(), Ok)
+    }
+
+    /// A user with a model whom a bare name probably means, as `ana` means `ana@home.example`.
+    pub fn namesake(&self, user: &User) -> Option<User> {
+        let is_namesake = |other: &User| {
+            other.0.split_once('@').is_some_and(|(local, _)| local.eq_ignore_ascii_case(&user.0))
+        };
+        User::names_in(&self.folder).into_iter().find(is_namesake)
     }
 
     /// Earlier releases told `Bob` from `bob`, so a site may have both, and the exact spelling comes first.
@@ -92,9 +117,8 @@ impl Users {
         let modified = self.folder.metadata().and_then(|folder| folder.modified()).ok()?;
         let mut known = lock(&self.listing);
         let listing = known.take().filter(|listing| listing.modified == modified).unwrap_or_else(|| {
-            let mut capitalised = User::all_in(&self.folder);
+            let mut capitalised = User::names_in(&self.folder);
             capitalised.retain(|user| user.0.contains(|c: char| c.is_ascii_uppercase()));
-            capitalised.sort_unstable();
             Listing { modified, capitalised }
         });
         let found = listing.capitalised.iter().find(|other| other.0.eq_ignore_ascii_case(&user.0)).cloned();
