@@ -92,7 +92,7 @@ impl Query<'_> {
             Some(Ok(codes)) => codes
                 .entry
                 .iter()
-                .filter_map(|&code| meaning(code, self.zone.subject))
+                .filter_map(|&code| meaning(code, self.zone))
                 .min_by_key(|&reply| reply as u8),
             Some(Err(mail_auth::Error::Dns(DnsError::RecordNotFound(code)))) if is_absence(code) => None,
             _ => Some(Reply::Unanswered),
@@ -130,14 +130,22 @@ pub async fn ask(round: &Round<'_>, queries: Vec<Query<'_>>) -> Vec<DnsListing> 
     join_all(answers).await.into_iter().flatten().collect()
 }
 
-fn meaning(code: Ipv4Addr, subject: Subject) -> Option<Reply> {
+/// The bits of a link list's code that name domains which wanted mail links to as well. 4 is URIBL's grey list and
+/// SURBL's disposable mail, and 32 is SURBL's click trackers. 8 is URIBL's red list, but phishing at SURBL.
+fn weak_bits(zone: &str) -> u8 {
+    if zone.split('.').any(|label| label == "surbl") { 4 | 32 } else { 4 | 8 | 32 }
+}
+
+fn meaning(code: Ipv4Addr, zone: &Zone) -> Option<Reply> {
+    let is_link = zone.subject == Subject::Link;
     match code.octets() {
         // Spamhaus's list of domains was asked for an address.
         [127, 0, 1, 255] => None,
         // By Spamhaus, and by URIBL and SURBL.
         [127, 255, 255, _] | [127, 0, 0, 0 | 1 | 255] => Some(Reply::Refused),
-        // URIBL's code is a set of bits, of which 4 is its grey list.
-        [127, 0, 0, 4] if subject == Subject::Link => Some(Reply::Grey),
+        [127, 0, 0, bits] if is_link && bits & !weak_bits(&zone.name) == 0 => Some(Reply::Grey),
+        // Spamhaus's code for an honest redirector that spammers abuse.
+        [127, 0, 1, 103] if is_link => Some(Reply::Grey),
         [127, ..] => Some(Reply::Listed),
         // A list answers within 127.0.0.0/8 (section 2.3). This is a resolver's or a parked domain's invention.
         _ => Some(Reply::Refused),
@@ -209,17 +217,25 @@ mod tests {
     }
 
     #[test]
-    fn refusals_and_the_grey_list_are_not_listings() {
-        for code in ["127.255.255.254", "127.0.0.1", "127.0.0.255", "192.0.2.1"] {
-            assert_eq!(meaning(code.parse().unwrap(), Subject::Link), Some(Reply::Refused), "{code}");
+    fn refusals_and_weak_codes_are_not_listings() {
+        let links = ["multi.uribl.example".into(), "multi.surbl.example".into(), "dbl.example".into()];
+        let zones = Zones::new(&["hosts.example".into()], &links).unwrap();
+        let [hosts, uribl, surbl, dbl] = &zones.0[..] else { panic!() };
+        for (zone, codes, reply) in [
+            (uribl, "127.255.255.254 127.0.0.1 127.0.0.255 192.0.2.1", Some(Reply::Refused)),
+            (uribl, "127.0.0.2 127.0.0.6 127.0.0.10", Some(Reply::Listed)),
+            (uribl, "127.0.0.4 127.0.0.8 127.0.0.12", Some(Reply::Grey)),
+            (surbl, "127.0.0.8 127.0.0.40 127.0.0.64", Some(Reply::Listed)),
+            (surbl, "127.0.0.4 127.0.0.32 127.0.0.36", Some(Reply::Grey)),
+            (dbl, "127.0.1.4 127.0.1.104", Some(Reply::Listed)),
+            (dbl, "127.0.1.103", Some(Reply::Grey)),
+            (dbl, "127.0.1.255", None),
+            (hosts, "127.0.0.4 127.0.0.8", Some(Reply::Listed)),
+        ] {
+            for code in codes.split(' ') {
+                assert_eq!(meaning(code.parse().unwrap(), zone), reply, "{code} of {}", zone.name);
+            }
         }
-        let of_link = [[0, 2], [0, 6], [1, 4], [0, 4], [1, 255]]
-            .map(|[c, d]| meaning([127, 0, c, d].into(), Subject::Link));
-        assert_eq!(
-            of_link,
-            [Some(Reply::Listed), Some(Reply::Listed), Some(Reply::Listed), Some(Reply::Grey), None]
-        );
-        assert_eq!(meaning([127, 0, 0, 4].into(), Subject::Client), Some(Reply::Listed));
     }
 
     #[test]

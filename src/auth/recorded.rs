@@ -11,7 +11,7 @@ use crate::mail::envelope::Envelope;
 use crate::mail::header::{Address, Header};
 use crate::mail::received::Received;
 
-/// A field with no authserv-id is believed of hosts in these domains.
+/// Microsoft 365 receives mail under these names. Its results bear any of them, or none.
 const MICROSOFT: [&str; 3] = ["outlook.com", "office365.com", "microsoft.com"];
 /// Fastmail, which writes the most, has four.
 const MOST_FIELDS: usize = 16;
@@ -78,8 +78,10 @@ fn believed(header: &Header, envelope: &Envelope, trust: &Trust) -> Option<Vec<R
         (place + 1..fields.len()).find(|&at| fields[at].name.eq_ignore_ascii_case(b"received"))
     };
     let (top, first) = reports.find(|(place, report)| match &report.authserv_id {
+        id if is_microsoft(own) => {
+            id.as_deref().is_none_or(is_microsoft) && microsofts_border(header).is_none_or(|at| *place < at)
+        }
         Some(id) => is_within(id, own),
-        None if MICROSOFT.iter().any(|domain| is_within(own, domain)) => true,
         None => next_hop(*place)
             .filter(|_| is_above_border(*place))
             .is_some_and(|at| trust.has_received(&Received::parse(fields[at].value).hop())),
@@ -101,6 +103,23 @@ fn believed(header: &Header, envelope: &Envelope, trust: &Trust) -> Option<Vec<R
     let others =
         reports.take_while(|(place, _)| end.is_none_or(|end| *place < end)).map(|(_, report)| report);
     Some([first].into_iter().chain(others.filter(is_ours)).take(MOST_FIELDS).collect())
+}
+
+fn is_microsoft(host: &str) -> bool {
+    MICROSOFT.iter().any(|domain| is_within(host, domain))
+}
+
+/// The place of the hop into Microsoft 365, which writes its results above that. Its inner hops have public
+/// addresses too, so only their names tell them from this one.
+fn microsofts_border(header: &Header) -> Option<usize> {
+    let lies_in = |host: &Option<String>, domain| host.as_deref().is_some_and(|host| is_within(host, domain));
+    header.fields.iter().position(|field| {
+        field.name.eq_ignore_ascii_case(b"received") && {
+            let hop = Received::parse(field.value).hop();
+            lies_in(&hop.by, "mail.protection.outlook.com")
+                && !lies_in(&hop.helo, "prod.protection.outlook.com")
+        }
+    })
 }
 
 /// No standard said how to record it, so each program has its own way.
@@ -222,6 +241,18 @@ mod tests {
             ("outlook.com", &microsoft, "fail none fail reject"),
         ] {
             assert_eq!(read_as(&trusting(host), None, lines).as_deref(), Some(results), "{host}");
+        }
+    }
+
+    #[test]
+    fn microsofts_results_count_with_or_without_its_name_and_the_senders_never() {
+        const ENTRY: &str = "from a (192.0.2.1) by c.mail.protection.outlook.com (10.0.0.1)";
+        let read = |lines: &[&str]| read_as(&trusting("outlook.com"), None, lines);
+        for forged in ["dkim=pass; dmarc=pass", "mx.microsoft.com 1; dmarc=pass", "outlook.com; dkim=pass"] {
+            for own in ["spf=fail; dmarc=fail", "mx.microsoft.com 1; spf=fail; dmarc=fail"] {
+                assert_eq!(read(&[own, ENTRY, forged]).as_deref(), Some("fail none fail"), "{own} {forged}");
+            }
+            assert_eq!(read(&[ENTRY, forged]), None, "{forged}");
         }
     }
 

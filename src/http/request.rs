@@ -33,10 +33,21 @@ fn read_head(input: &mut impl BufRead) -> Result<Option<Vec<u8>>, Refusal> {
     Ok(Some(head))
 }
 
+/// Exim copies the envelope into its headers with whatever bytes the sender chose. Refusing such a request would let
+/// that sender's mail pass unjudged.
+fn without_controls(mut head: Vec<u8>) -> Vec<u8> {
+    for at in memchr::memchr(b'\n', &head).unwrap_or(0)..head.len() {
+        if head[at].is_ascii_control() && !matches!(head[at..], [b'\t' | b'\n', ..] | [b'\r', b'\n', ..]) {
+            head[at] = b'?';
+        }
+    }
+    head
+}
+
 impl Request {
     /// `None` if the client left without a word.
     pub fn read(input: &mut impl BufRead) -> Result<Option<Self>, Refusal> {
-        read_head(input)?.as_deref().map(Self::parse).transpose()
+        read_head(input)?.map(|head| Self::parse(&without_controls(head))).transpose()
     }
 
     fn parse(head: &[u8]) -> Result<Self, Refusal> {

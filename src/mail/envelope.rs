@@ -34,6 +34,10 @@ pub struct Envelope {
     pub recipients: Vec<Address>,
     /// The name under which the client has logged in.
     pub login: Option<String>,
+    /// The mail server's name for the message.
+    pub queue_id: Option<String>,
+    /// The mail server's own name.
+    pub server: Option<String>,
 }
 
 /// An address as mail servers write it: perhaps in brackets, after `IPv6:`, or with IPv4 inside IPv6.

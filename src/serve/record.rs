@@ -20,8 +20,8 @@ pub struct Origin<'a> {
     pub via: Via,
     /// Such as `spamd CHECK`.
     pub request: &'a str,
-    /// The mail server's name for the message, or empty.
-    pub queue_id: &'a str,
+    /// The mail server's name for the message.
+    pub queue_id: Option<&'a str>,
     pub user: Option<&'a User>,
     /// The client is trusted to say that a user has sent the message.
     pub may_teach: bool,
@@ -36,8 +36,8 @@ impl Origin<'_> {
 impl fmt::Display for Origin<'_> {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.write_str(self.request)?;
-        if !self.queue_id.is_empty() {
-            write!(f, " id={}", word(self.queue_id))?;
+        if let Some(queue_id) = self.queue_id {
+            write!(f, " id={}", word(queue_id))?;
         }
         self.user.map_or(Ok(()), |user| write!(f, " user={user}"))
     }

@@ -15,12 +15,9 @@ use std::net::IpAddr;
 pub struct Trace {
     /// The name that the server found for the client's address.
     pub client_name: String,
-    /// The server's own name.
-    pub host: String,
     /// Such as `Postfix 3.7.11`, or Sendmail's bare `8.17.1`.
     pub software: String,
     pub is_encrypted: bool,
-    pub queue_id: String,
 }
 
 /// The client chose some of these words, so none may pass for punctuation or for two words. Postfix does the same.
@@ -59,10 +56,13 @@ impl Trace {
             Some(name) => format!(" ({})", word(name, "")),
             None => String::new(),
         };
+        let server = envelope.server.as_deref().unwrap_or_default();
         let protocol = if self.is_encrypted { "ESMTPS" } else { "ESMTP" };
-        let _ = write!(text, "by {}{software} with {protocol}", word(&self.host, "localhost"));
-        if !self.queue_id.is_empty() {
-            let _ = write!(text, " id {}", word(&self.queue_id, ""));
+        let _ = write!(text, "by {}{software} with {protocol}", word(server, "localhost"));
+        // RFC 3848 marks the mail of a client that has logged in.
+        text.extend(envelope.login.is_some().then_some('A'));
+        if let Some(queue_id) = &envelope.queue_id {
+            let _ = write!(text, " id {}", word(queue_id, ""));
         }
         if let [only] = &envelope.recipients[..] {
             let _ = write!(text, "\r\n\tfor <{}>", word(only.as_str(), ""));

@@ -118,7 +118,7 @@ fn exim_and_spamc_are_answered_on_the_same_port() {
     let lines: Vec<_> = reply.split("\r\n").collect();
     assert!(lines[0] == "RSPAMD/1.3 0 EX_OK" && lines[2] == "Action: add header", "{reply}");
     assert!(
-        lines[1].starts_with("Metric: default; True; ") && lines[1].ends_with(" / 5.00 / 0.0"),
+        lines[1].starts_with("Metric: default; True; ") && lines[1].ends_with(" / 99999.00 / 0.0"),
         "{reply}"
     );
     assert!(daemon.server.log().contains("client=192.0.2.1 from=<> "));
@@ -183,4 +183,26 @@ fn every_front_end_finds_the_same_model_for_a_user() {
         "add header"
     );
     assert_eq!(home.shell("ls users").out, "Ana\n");
+}
+
+#[test]
+fn exims_condition_holds_only_for_mail_that_is_rejected() {
+    let home = Home::knowing(SCAM);
+    home.run("block blocked.example").ok();
+    home.run("allow blocked.example --user-models users --user bo").ok();
+    let daemon = Daemon::start(&home, "--reject-above 15 --user-models users");
+    let numbers = |envelope: &str, message: &str| {
+        let head = format!("CHECK RSPAMC/1.3\r\nContent-length: {}\r\n{envelope}\r\n", message.len());
+        let reply = exchange(daemon.http(), head + message);
+        let metric = reply.lines().nth(1).and_then(|line| line.rsplit("; ").next()).expect(&reply);
+        metric.split(" / ").map(|number| number.parse().unwrap()).collect::<Vec<f64>>()
+    };
+    for sender in ["a", "\"a\x7fb\"", "\"a\x01\rb\0\""] {
+        let marked = numbers(&format!("From: <{sender}@mail.example>\r\n"), &mail(SCAM));
+        assert!(marked[0] >= 5.0 && marked[1] == 15.0, "{marked:?}");
+    }
+    let blocked = format!("From: a@blocked.example\n\n{MEMO}");
+    let rejected = numbers("", &blocked);
+    let wanted_by_one = numbers("Rcpt: <al@home.example>\r\nRcpt: <bo@home.example>\r\n", &blocked);
+    assert!(rejected[0] >= rejected[1] && wanted_by_one[0] < wanted_by_one[1]);
 }

@@ -1,11 +1,12 @@
-//! rspamd's own client: that of Debian 12, and that of Debian 13, which compresses each message.
+//! rspamd's clients: rspamc of Debian 12, that of Debian 13, which compresses each message, and OpenSMTPD's filter.
 
 use crate::servers::in_debian_13;
 use crate::support::daemon::Daemon;
 use crate::support::mail::{MEMO, SCAM, mail};
 use crate::support::{Home, run};
 use crate::unpacked;
-use std::process::Command;
+use std::io::{BufRead, BufReader, Write};
+use std::process::{Command, Stdio};
 
 #[test]
 #[ignore = "needs rspamd in target/programs"]
@@ -52,4 +53,45 @@ fn scans_and_teaches(program: impl Fn(&Home) -> Command) {
     assert!(rspamc("learn_ham", &ham).contains("success = true") && home.count("ham") == 1);
     assert!(rspamc("stat", "").contains("Messages scanned: 6"));
     assert!(rspamc("uptime", "").contains("Uptime: "));
+}
+
+/// Plays OpenSMTPD's side of smtpd-filters(7), and returns the message as the filter hands it back.
+fn through_filter_rspamd(home: &Home, daemon: &Daemon, message: &str) -> String {
+    let mut filter = home.program(unpacked("filter-rspamd/usr/libexec/opensmtpd/filter-rspamd"));
+    filter.args(["-url", &format!("http://127.0.0.1:{}", daemon.http())]);
+    let mut filter = filter.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+    let mut input = filter.stdin.take().unwrap();
+    writeln!(input, "config|ready").unwrap();
+    for event in [
+        "link-connect|7|out.example|pass|192.0.2.1:4000|192.0.2.2:25",
+        "tx-begin|7|4f1",
+        "tx-mail|7|4f1|ok|a@mail.example",
+        "tx-rcpt|7|4f1|ok|reader@home.example",
+    ] {
+        writeln!(input, "report|0.6|1.0|smtp-in|{event}").unwrap();
+    }
+    for line in message.lines().chain(["."]) {
+        writeln!(input, "filter|0.6|1.0|smtp-in|data-line|7|9|{line}").unwrap();
+    }
+    let replies = BufReader::new(filter.stdout.take().unwrap()).lines().map(Result::unwrap);
+    let lines =
+        replies.filter_map(|reply| Some(reply.strip_prefix("filter-dataline|7|9|")?.to_owned() + "\n"));
+    let filtered = lines.take_while(|line| line != ".\n").collect();
+    drop(input);
+    filter.wait().unwrap();
+    filtered
+}
+
+#[test]
+#[ignore = "needs opensmtpd-filter-rspamd in target/programs"]
+fn opensmtpds_filter_adds_our_fields_and_removes_the_senders() {
+    let home = Home::knowing(SCAM);
+    let daemon = Daemon::start(&home, "");
+    for (message, is_spam) in [(mail(SCAM), true), (mail(MEMO), false)] {
+        let forged = format!("X-Spam-Flag: forged\nx-spam-STATUS: No,\n\tforged\n{message}");
+        let filtered = through_filter_rspamd(&home, &daemon, &forged);
+        assert!(filtered.ends_with(&message) && !filtered.contains("forged"), "{filtered}");
+        assert_eq!(filtered.contains("X-Spam-Flag: YES\n"), is_spam, "{filtered}");
+        assert_eq!(filtered.contains("X-Spam-Status: No, "), !is_spam, "{filtered}");
+    }
 }

@@ -155,6 +155,9 @@ settings! {
         /// Make the milter put mail that scores above this, which is 5 or more, on hold [default: never]
         #[arg(long, env = "SPAMLSH_QUARANTINE_ABOVE", value_name = "SCORE")]
         quarantine_above: Points,
+        /// Hold a login's mail once it has passed so many recipients in an hour [default: never]
+        #[arg(long, env = "SPAMLSH_OUTBOUND_LIMIT", value_name = "N")]
+        outbound_limit: NonZeroU32,
         /// The most connections at once [default: 500]
         #[arg(long, env = "SPAMLSH_MAX_CONNECTIONS", value_name = "N")]
         max_connections: NonZeroUsize,

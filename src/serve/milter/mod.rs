@@ -51,6 +51,8 @@ struct Session<'a> {
     helo: Option<String>,
     /// The server names it just before each MAIL command.
     login: Option<String>,
+    queue_id: Option<String>,
+    server: Option<String>,
     trace: Trace,
     transit: Transit,
     replies: Replies,
@@ -65,6 +67,8 @@ pub fn converse(peer: &mut impl Peer, current_service: &dyn Fn() -> Arc<Service>
         client: None,
         helo: None,
         login: None,
+        queue_id: None,
+        server: None,
         trace: Trace::default(),
         transit: Transit::default(),
         replies: Replies::default(),
@@ -159,12 +163,13 @@ impl Session<'_> {
     fn note_macros(&mut self, data: &[u8]) {
         let mut items = strings(data);
         while let Some((name, value)) = items.next().zip(items.next()) {
+            let given = || Some(word(value)).filter(|text| !text.is_empty());
             match name {
-                b"i" | b"{i}" => self.trace.queue_id = word(value),
-                b"j" | b"{j}" => self.trace.host = word(value),
+                b"i" | b"{i}" => self.queue_id = given(),
+                b"j" | b"{j}" => self.server = given(),
                 b"v" | b"{v}" => self.trace.software = word(value),
                 b"{tls_version}" => self.trace.is_encrypted = !value.is_empty(),
-                b"{auth_authen}" => self.login = Some(word(value)).filter(|login| !login.is_empty()),
+                b"{auth_authen}" => self.login = given(),
                 _ => {}
             }
         }
@@ -182,7 +187,7 @@ impl Session<'_> {
     }
 
     fn reset(&mut self, peer: &mut impl Peer) {
-        (self.transit, self.login, self.trace.queue_id) = Default::default();
+        (self.transit, self.login, self.queue_id) = Default::default();
         peer.enter(Phase::Idle);
     }
 
@@ -204,16 +209,22 @@ impl Session<'_> {
     fn finish(&mut self) {
         let Transit { mut bytes, overflow, sender, recipients, forged, subject } = take(&mut self.transit);
         let service = self.service.clone();
-        let (helo, login) = (self.helo.clone(), self.login.take());
-        let envelope = Envelope { client: self.client, helo, sender, recipients, login };
+        let envelope = Envelope {
+            client: self.client,
+            helo: self.helo.clone(),
+            sender,
+            recipients,
+            login: self.login.take(),
+            queue_id: self.queue_id.take(),
+            server: self.server.clone(),
+        };
         let user = service.engine.sole_recipient(&envelope);
         let mut limits = service.limits;
         limits.quarantine_above.take_if(|_| self.actions & MAY_QUARANTINE == 0);
-        let queue_id = self.trace.queue_id.clone();
         let origin = Origin {
             via: Via::Milter,
             request: "milter",
-            queue_id: &queue_id,
+            queue_id: envelope.queue_id.as_deref(),
             user: user.as_ref(),
             may_teach: true,
         };

@@ -56,7 +56,8 @@ pub fn converse(peer: &mut impl Peer, service: &Service) -> io::Result<()> {
     let mut exchange = Exchange { input, service };
     if is_exim {
         let decided = request.and_then(|request| exchange.decide(&request));
-        let text = decided.map_or_else(reply::refusal_for_exim, |(_, decision)| reply::for_exim(&decision));
+        let text = decided
+            .map_or_else(reply::refusal_for_exim, |(_, decision)| reply::for_exim(&decision, service.limits));
         return io::Write::write_all(exchange.peer(Phase::Talking), text.as_bytes());
     }
     let request = request.inspect_err(|refusal| service.report("http request", refusal.1));
@@ -141,7 +142,7 @@ impl<P: Peer> Exchange<'_, P> {
         let origin = Origin {
             via: Via::Http,
             request: "http",
-            queue_id: &submission.trace.queue_id,
+            queue_id: submission.envelope.queue_id.as_deref(),
             user: user.as_ref(),
             may_teach,
         };
@@ -171,7 +172,7 @@ impl<P: Peer> Exchange<'_, P> {
         let user = service.pupil(submission.deliver_to.as_deref().or(first_recipient).or(login));
         let user = user.map_err(|cause| Refusal(Status::BAD_REQUEST, cause)).inspect_err(report)?;
         let origin =
-            Origin { via: Via::Http, request: "http", queue_id: "", user: user.as_ref(), may_teach: true };
+            Origin { via: Via::Http, request: "http", queue_id: None, user: user.as_ref(), may_teach: true };
         Ok(match service.teach(&origin, &Lesson::Learn(label), &submission.message).map_err(unavailable)? {
             true => in_json(Status::OK, &json!({ "success": true })),
             // rspamc takes any other answer, or one with no body, for a failure.

@@ -1,14 +1,19 @@
 //! A verdict, and the daemon's counts, in the forms that rspamd gives them.
 
-use crate::engine::decision::{Action, Decision};
+use crate::engine::decision::{Action, Decision, Limits};
+use crate::engine::stamp::{LineEnd, Names, Tagging};
 use crate::filter::REQUIRED;
 use crate::filter::finding::Finding;
 use crate::filter::verdict::Verdict;
 use crate::http::Refusal;
+use crate::mail::header::lines;
 use crate::mail::message::Tidy;
 use crate::serve::service::{REFUSED, Service};
 use crate::text::printable;
 use serde_json::{Map, Value, json};
+
+/// A threshold that no score reaches.
+const NEVER: f64 = 99_999.0;
 
 /// Haraka, maddy, OpenSMTPD and rspamc all mark mail on `add header`.
 fn action_name(action: Action) -> &'static str {
@@ -39,6 +44,7 @@ pub fn verdict(decision: &Decision, message: &[u8], service: &Service) -> Value 
         "thresholds": { "add header": REQUIRED },
         "symbols": findings(decision).map(symbol).collect::<Map<_, _>>(),
         "messages": {},
+        "milter": header_edits(decision, message, &service.engine.settings().stamp.names),
         "message-id": printable(header_id.trim_matches(['<', '>']), 200),
     });
     if let Some(limit) = service.limits.reject_above {
@@ -50,6 +56,20 @@ pub fn verdict(decision: &Decision, message: &[u8], service: &Service) -> Value 
     reply
 }
 
+/// Haraka and OpenSMTPD's filter add and remove only the fields that are named here.
+fn header_edits(decision: &Decision, message: &[u8], names: &Names) -> Value {
+    let header = &message[..LineEnd::of(message).header_length(message)];
+    // OpenSMTPD's filter compares the bytes before the colon, so each spelling that the sender used is named too.
+    let written = lines(header).filter_map(|line| Some(&line[..memchr::memchr(b':', line)?]));
+    let forged = written.filter(|name| names.place_of(name).is_some());
+    let spellings = forged.map(|name| String::from_utf8_lossy(name).into_owned());
+    // 0 stands for every field of that name.
+    let removed = names.all().map(String::from).into_iter().chain(spellings).map(|name| (name, 0.into()));
+    let fields = decision.verdict.iter().flat_map(|verdict| names.fields(verdict, Tagging::default()));
+    let added = fields.map(|field| (field.name.to_owned(), field.value.into()));
+    json!({ "add_headers": added.collect::<Map<_, _>>(), "remove_headers": removed.collect::<Map<_, _>>() })
+}
+
 pub fn legacy(mut reply: Value, decision: &Decision) -> Value {
     let mut inner = reply["symbols"].take();
     for key in ["is_skipped", "score", "required_score", "action"] {
@@ -59,13 +79,19 @@ pub fn legacy(mut reply: Value, decision: &Decision) -> Value {
     json!({ "default": inner, "messages": [], "message-id": reply["message-id"] })
 }
 
-/// Exim compares the first two numbers itself, so the score is rounded down.
-pub fn for_exim(decision: &Decision) -> String {
+/// Exim's `spam` condition holds when the first number reaches the second, and an ACL that was written for rspamd
+/// then rejects. So the score reaches the threshold exactly when the action is to reject.
+pub fn for_exim(decision: &Decision, limits: Limits) -> String {
     let score = decision.verdict.as_ref().map_or(0.0, Verdict::rounded);
+    let threshold = match limits.reject_above {
+        limit if decision.action == Action::Reject => limit.map_or(score, |limit| limit.min(score)),
+        Some(limit) if score + 0.01 <= limit => limit,
+        _ => NEVER,
+    };
     let answer = if decision.action >= Action::Mark { "True" } else { "False" };
     let action = action_name(decision.action);
     let head = format!(
-        "RSPAMD/1.3 0 EX_OK\r\nMetric: default; {answer}; {score:.2} / {REQUIRED:.2} / 0.0\r\nAction: {action}\r\n"
+        "RSPAMD/1.3 0 EX_OK\r\nMetric: default; {answer}; {score:.2} / {threshold:.2} / 0.0\r\nAction: {action}\r\n"
     );
     findings(decision).fold(head, |text, one| text + &format!("Symbol: {}({:.2})\r\n", one.name, one.points))
 }

@@ -53,13 +53,13 @@ impl Submission {
             },
             recipients: recipients.filter_map(Address::parse).take(MOST_RECIPIENTS).collect(),
             login: value("user"),
+            queue_id: value("queue-id"),
+            server: value("mta-name"),
         };
         let trace = Trace {
             client_name: value("hostname").unwrap_or_default(),
-            host: value("mta-name").unwrap_or_default(),
             software: String::new(),
             is_encrypted: value("tls-version").or_else(|| value("tls-cipher")).is_some(),
-            queue_id: value("queue-id").unwrap_or_default(),
         };
         let deliver_to = value("deliver-to").map(|name| name.trim_matches(['<', '>']).to_owned());
         Ok(Self { message, envelope, trace, deliver_to })

@@ -46,7 +46,7 @@ fn answer(
     let user = request.user.as_deref().and_then(|name| service.engine.user_named(name).ok());
     let name = format!("spamd {}", request.verb.name());
     let may_teach = may_tell && service.allow_tell;
-    let origin = Origin { via: Via::Spamd, request: &name, queue_id: "", user: user.as_ref(), may_teach };
+    let origin = Origin { via: Via::Spamd, request: &name, queue_id: None, user: user.as_ref(), may_teach };
     let reply = match request.verb {
         Verb::Skip => String::new(),
         Verb::Ping => "SPAMD/1.5 0 PONG\r\n".into(),
