@@ -2,7 +2,7 @@
 
 use crate::rig::{Corpus, Result, Rig, files, output, quantile, race, seconds};
 use spamlsh::internals::engine::{Engine, Settings};
-use spamlsh::internals::history::{Action, Actor, Entry, History, Known, Via};
+use spamlsh::internals::history::{Action, Actor, History, Known, NewRow, Via};
 use spamlsh::internals::mail::envelope::Envelope;
 use spamlsh::internals::time::Time;
 use std::fs::File;
@@ -86,9 +86,14 @@ fn fill(rig: &Rig, messages: &[Vec<u8>], rows: usize) -> Result<()> {
     History::wipe(&model)?;
     let (history, start) =
         (History::open_or_create(&model, History::PATIENCE)?, Time::now().days_earlier(30));
-    let entry = |n: usize| Entry {
+    let entry = |n: usize| NewRow {
         time: Time::of_seconds(start.seconds() + (n * 30 * 86_400 / rows) as i64),
-        ..Entry::new(known[n % known.len()].clone().into(), Actor::new(Via::Milter, None), Action::Marked, 30)
+        ..NewRow::new(
+            known[n % known.len()].clone().into(),
+            Actor::new(Via::Milter, None),
+            Action::Marked,
+            30,
+        )
     };
     for first in (0..rows).step_by(1000) {
         history.append(&(first..rows.min(first + 1000)).map(entry).collect::<Vec<_>>())?;

@@ -5,7 +5,7 @@ use super::output::{Exit, Output, say};
 use super::{history, slips};
 use crate::engine::correcting::{Corrected, Corrector, TakenBack};
 use crate::error::{Error, Result};
-use crate::history::{Actor, RowId, Via};
+use crate::history::{Actor, RowId, Via, readable};
 use crate::label::Label;
 use crate::text::printable;
 
@@ -21,6 +21,9 @@ pub struct Correct {
     /// They are in a category of wanted mail
     #[arg(long, group = "as", value_name = "NAME", value_parser = slips::typed_label)]
     label: Option<Label>,
+    /// Take back the last correction of each: the lesson, the move and the count
+    #[arg(long, group = "as")]
+    undo: bool,
     /// The number that starts a line of `spamlsh history`
     #[arg(required = true, value_name = "ID")]
     ids: Vec<RowId>,
@@ -33,30 +36,44 @@ fn with_corrector<T>(context: &Context, via: Via, work: impl FnOnce(&Corrector) 
 
 impl Correct {
     pub fn run(self, context: &Context) -> Result<Exit> {
-        let label = self.label.unwrap_or(if self.ham { Label::Ham } else { Label::Spam });
-        let (mut out, mut exit) = (Output::new(), Exit::Done);
-        for result in with_corrector(context, Via::Correct, |corrector| corrector.correct(&self.ids, &label))?
-        {
-            match result {
-                Ok(Corrected { row, before, after }) => {
-                    let change = match before {
-                        _ if before == after => format!("was already learned as {label}"),
-                        Some(before) => format!("is learned as {label}, and no longer as {before}"),
-                        None => format!("is learned as {label}"),
-                    };
-                    out.line(format_args!(
-                        "{} \"{}\" {change}",
-                        row.id,
-                        printable(&row.headers.subject, 50)
-                    ))?;
-                }
-                Err(error) => {
-                    log::error!("{error}");
-                    exit = Exit::Error;
+        with_corrector(context, Via::Correct, |corrector| {
+            let label = self.label.clone().unwrap_or(if self.ham { Label::Ham } else { Label::Spam });
+            let results =
+                if self.undo { corrector.undo(&self.ids) } else { corrector.correct(&self.ids, &label) };
+            let (mut out, mut exit) = (Output::new(), Exit::Done);
+            for result in results? {
+                match result.and_then(|corrected| self.describe(corrector, &corrected)) {
+                    Ok(line) => out.line(line)?,
+                    Err(error) => {
+                        log::error!("{error}");
+                        exit = Exit::Error;
+                    }
                 }
             }
+            out.finish(exit)
+        })
+    }
+
+    fn describe(
+        &self,
+        corrector: &Corrector,
+        Corrected { row, before, after }: &Corrected,
+    ) -> Result<String> {
+        let change = match (before, after) {
+            (_, None) => "is no longer learned".into(),
+            (_, Some(label)) if self.undo => format!("is learned as {label}, as it was before"),
+            (Some(before), Some(label)) if before == label => format!("was already learned as {label}"),
+            (Some(before), Some(label)) => format!("is learned as {label}, and no longer as {before}"),
+            (None, Some(label)) => format!("is learned as {label}"),
+        };
+        let mut line = format!("{} \"{}\" {change}", row.id, readable(&row.headers.subject, 50));
+        if !self.undo
+            && after.as_ref().is_some_and(|label| !label.is_spam())
+            && corrector.history.is_held(row)?
+        {
+            line += &format!("; it is still held, and `{}` delivers it", row.release_command());
         }
-        out.finish(exit)
+        Ok(line)
     }
 }
 

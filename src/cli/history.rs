@@ -3,7 +3,9 @@
 use super::context::Context;
 use super::output::{self, Exit, Output};
 use crate::error::{Error, Result};
-use crate::history::{self, Finding, Judgement, Query, Row, RowId, Show, Standing};
+use crate::history::{
+    self, Accounts, Finding, Judgement, Place, Query, Row, RowId, Show, Standing, readable, terms,
+};
 use crate::label::Label;
 use crate::text::printable;
 use crate::time::Since;
@@ -30,13 +32,19 @@ pub struct History {
     /// Only these messages, each by its first row
     #[arg(long, value_name = "WHICH")]
     only: Option<Show>,
-    /// Only rows of the watched accounts whose names hold this
+    /// Only mail with this in its From, its envelope's sender or its login
+    #[arg(long, value_name = "TEXT")]
+    from: Option<String>,
+    /// Only mail with this among its recipients
+    #[arg(long, value_name = "TEXT")]
+    to: Option<String>,
+    /// Only rows of this watched account, or else of those whose names hold the text
     #[arg(long, value_name = "TEXT")]
     account: Option<String>,
     /// At most so many rows [default: 50 on a terminal, else all]
     #[arg(long, value_name = "N")]
     limit: Option<u32>,
-    /// Seek this in the sender, recipients, subject, Message-ID and user, in any letter case
+    /// Seek this in the senders, recipients, subject, Message-ID, user, queue id and client
     #[arg(value_name = "TEXT")]
     texts: Vec<String>,
 }
@@ -59,13 +67,22 @@ impl History {
             log::warn!("there is no history in {}; {NONE_KEPT}", site_model.display());
             return Ok(Exit::Done);
         };
+        let accounts = match self.account.clone() {
+            Some(name) if history.has_account(&name)? => Some(Accounts::Named(name)),
+            text => text.map(Accounts::Holding),
+        };
+        // An argument is one phrase, unless it has quotes of its own.
+        let split =
+            |text: &String| if text.contains(['"', '“', '”']) { terms(text) } else { vec![text.clone()] };
         let mut query = Query {
-            texts: self.texts.clone(),
+            texts: self.texts.iter().flat_map(split).collect(),
+            from: self.from.clone(),
+            to: self.to.clone(),
             show: self.only,
             since: self.since.map(|since| since.0),
             user: context.named_user()?,
-            account: self.account.clone(),
-            before: None,
+            accounts,
+            ..Query::default()
         };
         let is_cut = self.limit.is_none() && !self.json && std::io::stdout().is_terminal();
         let mut room = self.limit.unwrap_or(if is_cut { ROWS_ON_A_TERMINAL } else { u32::MAX });
@@ -98,16 +115,22 @@ impl History {
             verdict.unwrap_or_default(),
             row.action.to_string(),
             printable(headers.sender.as_ref().unwrap_or(&headers.from), 60),
-            printable(&headers.subject, 70)
+            readable(&headers.subject, 70)
         ))?;
         if !self.explain {
             return Ok(());
         }
         let user = row.actor.user.as_ref().map(ToString::to_string);
+        let place = row.place.as_ref().map(|place| place.name().unwrap_or(place.as_str()).to_owned());
         for (name, text) in [
             ("from", Some(&headers.from)),
             ("to", Some(&headers.recipients)),
             ("Message-ID", Some(&headers.message_id)),
+            ("envelope from", row.transport.envelope_from.as_ref()),
+            ("client", row.transport.client.as_ref()),
+            ("queue id", row.transport.queue_id.as_ref()),
+            ("login", row.transport.login.as_ref()),
+            ("now in", place.as_ref()),
             ("via", Some(&row.actor.via.as_str().to_owned())),
             ("account", row.actor.account.as_ref()),
             ("user", user.as_ref()),
@@ -115,7 +138,7 @@ impl History {
             ("reason", row.judgement.as_ref().map(|one| &one.reason)),
         ] {
             if let Some(text) = text.filter(|text| !text.is_empty()) {
-                out.line(format_args!("        {name:<23}  {}", printable(text, 2000)))?;
+                out.line(format_args!("        {name:<23}  {}", readable(text, 2000)))?;
             }
         }
         for Finding { name, points, reason } in history.findings(row.id)? {
@@ -138,6 +161,10 @@ struct Json<'a> {
     to: &'a str,
     subject: &'a str,
     message_id: &'a str,
+    queue_id: Option<&'a str>,
+    client: Option<&'a str>,
+    envelope_from: Option<&'a str>,
+    login: Option<&'a str>,
     verdict: Option<&'static str>,
     score: Option<f64>,
     unsure: Option<bool>,
@@ -152,6 +179,9 @@ struct Json<'a> {
     taught_by: Option<&'a str>,
     first: Option<RowId>,
     standing: Option<&'static str>,
+    place: Option<&'static str>,
+    place_name: Option<&'a str>,
+    taken_back: bool,
     reason: Option<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     findings: Option<&'a [Finding]>,
@@ -172,6 +202,10 @@ impl<'a> Json<'a> {
             to: &headers.recipients,
             subject: &headers.subject,
             message_id: &headers.message_id,
+            queue_id: row.transport.queue_id.as_deref(),
+            client: row.transport.client.as_deref(),
+            envelope_from: row.transport.envelope_from.as_deref(),
+            login: row.transport.login.as_deref(),
             verdict: judgement.map(Judgement::word),
             score: judgement.map(|one| one.score),
             unsure: judgement.map(|one| one.is_unsure),
@@ -185,6 +219,9 @@ impl<'a> Json<'a> {
             taught_by: row.taught_by.as_deref(),
             first: row.first,
             standing: row.standing.map(Standing::as_str),
+            place: row.place.as_ref().map(Place::as_str),
+            place_name: row.place.as_ref().and_then(Place::name),
+            taken_back: row.is_taken_back,
             reason: judgement.map(|one| one.reason.as_str()),
             findings: explain.then_some(findings),
         }

@@ -6,11 +6,10 @@ use super::training::Prepared;
 use crate::error::{Error, Result};
 use crate::features::parameters::ModelOptions;
 use crate::features::sample::Sampler;
-use crate::history::{Action, Actor, Entry, History, Row, RowId};
+use crate::history::{Action, Actor, History, NewRow, Row, RowId, Via};
 use crate::label::Label;
 use crate::model::Model;
 use crate::model::change::Edit;
-use crate::model::lists::{self, Listed, Listing};
 use crate::model::users::User;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -27,6 +26,15 @@ struct Wish {
     label: Option<Label>,
     /// Unless the model holds the message so, it is left alone.
     only_if: Option<Option<Label>>,
+    /// What the history is to say of it. `None` if it says so already.
+    action: Option<Action>,
+}
+
+impl Wish {
+    fn new(row: Row, label: Option<Label>) -> Self {
+        let action = Some(label.clone().map_or(Action::Forgot, Action::Learned));
+        Self { row, label, only_if: None, action }
+    }
 }
 
 pub struct Corrected {
@@ -57,12 +65,57 @@ impl Corrector<'_> {
         })
     }
 
-    /// Gives a result for each id, in no order. A watcher then moves the messages that it still finds.
+    /// Gives a result for each message, in no order. A watcher then moves the messages that it still finds.
     pub fn correct(&self, ids: &[RowId], label: &Label) -> Result<Vec<Result<Corrected>>> {
-        let (mut wishes, mut results) = (Vec::new(), Vec::new());
+        self.for_each_message(ids, |row, correction| {
+            // A second press of a button adds no row, so that one undo takes the correction back.
+            let is_repeat = correction.is_some_and(|last| {
+                matches!(last.actor.via, Via::Correct | Via::Web)
+                    && last.action.label() == Some(label)
+                    && last.taught_by == self.person.name()
+            });
+            let wish = Wish::new(row, Some(label.clone()));
+            Ok(Wish { action: wish.action.clone().filter(|_| !is_repeat), ..wish })
+        })
+    }
+
+    /// Takes back the last correction of each row's message. A watcher then puts the message where it lay before.
+    pub fn undo(&self, ids: &[RowId]) -> Result<Vec<Result<Corrected>>> {
+        self.for_each_message(ids, |row, correction| {
+            let own = correction.filter(|last| self.may_undo(last));
+            let (lesson, taught) =
+                own.and_then(|last| Some((last, last.action.label()?.clone()))).ok_or_else(|| {
+                    Error::invalid(format!("the message of row {} has no correction to take back", row.id))
+                })?;
+            Ok(Wish {
+                row: lesson.clone(),
+                label: lesson.label_before.clone(),
+                only_if: Some(Some(taught.clone())),
+                action: Some(Action::TookBack(taught)),
+            })
+        })
+    }
+
+    /// A user may not take back what another recipient of the same message has taught.
+    pub fn may_undo(&self, lesson: &Row) -> bool {
+        let user = self.person.user.as_ref();
+        user.is_none() || lesson.actor.user.as_ref() == user || lesson.taught_by == self.person.name()
+    }
+
+    /// `wish` gets a row, and the correction of its message that holds now.
+    fn for_each_message(
+        &self,
+        ids: &[RowId],
+        wish: impl Fn(Row, Option<&Row>) -> Result<Wish>,
+    ) -> Result<Vec<Result<Corrected>>> {
+        let (mut wishes, mut results, mut messages) = (Vec::new(), Vec::new(), BTreeSet::new());
         for &id in BTreeSet::from_iter(ids) {
-            match self.row(id) {
-                Ok(row) => wishes.push(Wish { row, label: Some(label.clone()), only_if: None }),
+            let made = self.row(id).and_then(|row| {
+                let life = self.history.life(&row)?;
+                messages.insert(life.first.id).then(|| wish(row, life.correction())).transpose()
+            });
+            match made {
+                Ok(wish) => wishes.extend(wish),
                 Err(error) => results.push(Err(error)),
             }
         }
@@ -94,7 +147,7 @@ impl Corrector<'_> {
                 .and_then(|row| row.action.label());
             let label = first.label_before.as_ref().or(by_others).cloned();
             let only_if = Some(last.action.label().cloned());
-            wishes.push(Wish { row: last.clone(), label, only_if });
+            wishes.push(Wish { only_if, ..Wish::new(last.clone(), label) });
         }
         let mut taken = TakenBack::default();
         for result in self.fulfil(wishes, &Actor::new(self.person.via, None))? {
@@ -109,40 +162,30 @@ impl Corrector<'_> {
         Ok(taken)
     }
 
-    /// Puts a row's sender on the allow or the block list.
-    pub fn list_sender(&self, id: RowId, listing: Listing) -> Result<()> {
-        let row = self.row(id)?;
-        // Never parsed, for then a sender such as `*@*` would be a pattern.
-        let entry = row.headers.sender.clone().map(lists::Entry::Address).filter(lists::Entry::is_sound);
-        let entry = entry
-            .ok_or_else(|| Error::invalid("that message has no sender's address that a list can hold"))?;
-        let owner = self.owner_of(&row)?;
-        let changed = self.engine.change(owner, Some(&self.options_for(owner, None)?), |model| {
-            let listed = model.read(|contents| Listed::find(contents.tables, &entry))?;
-            if listed.is_some_and(|listed| listed.listing == Some(Listing::Own)) {
-                return Err(Error::invalid(format!(
-                    "{entry} is your own address, which spam forges; it stays on the own list"
-                )));
-            }
-            model.apply(&[Edit::List { entry: entry.clone(), listing: Some(listing) }.into()])
-        })?;
-        changed.delay.iter().for_each(|text| log::warn!("{text}"));
-        let action = if listing == Listing::Block { Action::Blocked } else { Action::Allowed };
-        self.record(&[Entry::after(&row, &self.person, action, None)])
+    /// Adds a row for what the person did about a message, when that taught nothing.
+    pub fn note(&self, row: &Row, action: Action) -> Result<()> {
+        self.record(&[NewRow::after(row, &self.person, action, None)])
     }
 
-    fn owner_of<'r>(&self, row: &'r Row) -> Result<Option<&'r User>> {
-        match row.model_owner() {
-            Some(user) if self.engine.settings.user_models.is_none() => Err(Error::invalid(format!(
+    /// The user whose model takes this person's lessons on the row. `None` is the site.
+    pub(super) fn owner_of<'r>(&'r self, row: &'r Row) -> Result<Option<&'r User>> {
+        match (row.model_owner(), &self.engine.settings.user_models) {
+            (Some(user), None) => Err(Error::invalid(format!(
                 "row {} is for {user}'s own model; name the folder of the users' models with --user-models",
                 row.id
             ))),
-            owner => Ok(owner),
+            // One of its recipients must not teach the site's model for all.
+            (None, Some(_)) if row.actor.user.is_none() => Ok(self.person.user.as_ref()),
+            (owner, _) => Ok(owner),
         }
     }
 
     /// A user who has no model yet was judged by the site's, so the new one must take that model's samples.
-    fn options_for(&self, owner: Option<&User>, sample: Option<&KeptSample>) -> Result<ModelOptions> {
+    pub(super) fn options_for(
+        &self,
+        owner: Option<&User>,
+        sample: Option<&KeptSample>,
+    ) -> Result<ModelOptions> {
         let usual = ModelOptions::default();
         if self.engine.models.of(owner).find()?.is_some()
             || sample.is_none_or(|sample| sample.fits(&Sampler::new(usual.parameters())))
@@ -172,15 +215,17 @@ impl Corrector<'_> {
         }
         for (owner, wishes) in by_owner {
             let options = self.options_for(owner.as_ref(), wishes.first().map(|(_, sample)| sample))?;
-            let mut entries = Vec::new();
+            let mut rows = Vec::new();
             let taught = self.engine.train(owner.as_ref(), Some(&options), |training| {
                 for (wish, sample) in wishes {
                     match prepare(training.teacher().model, &wish, &sample) {
                         Ok(None) => {}
                         Ok(Some((prepared, before))) => {
                             training.push(prepared)?;
-                            let action = wish.label.clone().map_or(Action::Forgot, Action::Learned);
-                            entries.push(Entry::after(&wish.row, person, action, before.clone()));
+                            let row = wish
+                                .action
+                                .map(|action| NewRow::after(&wish.row, person, action, before.clone()));
+                            rows.extend(row.map(|row| owner.iter().fold(row, NewRow::in_model_of)));
                             results.push(Ok(Corrected { row: wish.row, before, after: wish.label }));
                         }
                         Err(error) => results.push(Err(about(&wish.row, error))),
@@ -189,13 +234,13 @@ impl Corrector<'_> {
                 Ok(())
             })?;
             taught.delay.iter().for_each(|text| log::warn!("{text}"));
-            self.record(&entries)?;
+            self.record(&rows)?;
         }
         Ok(results)
     }
 
-    fn record(&self, entries: &[Entry]) -> Result<()> {
-        self.history.append(entries).map_err(|error| {
+    fn record(&self, rows: &[NewRow]) -> Result<()> {
+        self.history.append(rows).map_err(|error| {
             let text = format!(
                 "the model is changed, but neither the history nor a watcher knows: {error}; then do it again"
             );
@@ -207,8 +252,17 @@ impl Corrector<'_> {
 /// With the label that the model holds now. `None` if the message is to be left alone.
 fn prepare(model: &Model, wish: &Wish, sample: &KeptSample) -> Result<Option<(Prepared, Option<Label>)>> {
     let (id, held) = sample.held_by(model)?;
-    if wish.only_if.as_ref().is_some_and(|expected| *expected != held || wish.label == held) {
-        return Ok(None);
+    let has_changed = wish.only_if.as_ref().is_some_and(|expected| *expected != held);
+    match wish.action {
+        // A model that holds the earlier label already only needs the history to catch up.
+        Some(Action::TookBack(_)) if has_changed && wish.label != held => {
+            return Err(Error::invalid(
+                "its message has been taught otherwise since, so it is left as it is",
+            ));
+        }
+        Some(Action::TookBack(_)) => {}
+        _ if has_changed || (wish.only_if.is_some() && wish.label == held) => return Ok(None),
+        _ => {}
     }
     let edit = wish.label.as_ref().map_or(Ok(Edit::Forget(id)), |label| sample.learning(model, label))?;
     Ok(Some((Prepared(edit), held)))

@@ -11,6 +11,7 @@ pub mod decision;
 pub mod judges;
 mod kept_sample;
 pub mod library;
+pub mod listing;
 pub mod models;
 pub mod recording;
 mod revision;

@@ -5,13 +5,14 @@ use super::judges::Judges;
 use super::kept_sample::{Form, KeptSample};
 use super::sharing::Changed;
 use super::training::{Lesson, Teacher};
+use crate::auth::origin::Origin;
 use crate::error::Result;
 use crate::features::identity::MessageId;
 use crate::features::parameters::ModelOptions;
 use crate::features::reading::Reading;
 use crate::features::sample::Sampler;
 use crate::filter::verdict::Verdict;
-use crate::history::{Action, Actor, Draft, Known, Recorder, Via};
+use crate::history::{Action, Actor, Clues, Draft, Known, NearestSpam, Recorder, Via};
 use crate::mail::envelope::Envelope;
 use crate::model::Model;
 use crate::model::users::User;
@@ -54,8 +55,18 @@ impl Judges {
     fn known_in(&self, form: Form, reading: &Reading, envelope: &Envelope, verdict: &Verdict) -> Known {
         let sample = KeptSample::of(self.sampler(), reading, form);
         let known = Known::new(sample.id, reading, &self.addressed(envelope), sample.encode());
-        Known { label: verdict.evidence.known.clone(), ..known.judged(verdict) }
+        Known { label: verdict.evidence.known.clone(), ..known.judged(verdict, &clues_of(verdict)) }
     }
+}
+
+fn clues_of(verdict: &Verdict) -> Clues {
+    let nearest = verdict.evidence.likeness.and_then(|likeness| likeness.nearest);
+    let nearest = nearest.map(|one| NearestSpam {
+        id: one.id.to_string(),
+        learned: one.learned.0,
+        similarity: one.similarity,
+    });
+    Clues { nearest, ..Clues::default() }
 }
 
 /// Without a model, the sample suits the one that a lesson would make.
@@ -134,9 +145,19 @@ impl Engine {
             let judges = self.judges(user)?;
             let mut reading = judges.read(raw, envelope);
             let verdict = judges.judge(&mut reading, envelope)?;
-            let draft = judges.draft(recorder, &reading, envelope, &verdict);
+            let traced =
+                (recorder.is_on() && envelope.client.is_none()).then(|| self.traced(&reading, envelope));
+            let draft = judges.draft(recorder, &reading, traced.as_ref().unwrap_or(envelope), &verdict);
             Ok((verdict, draft.for_site(self.settings.user_models.is_none())))
         })
+    }
+
+    /// A pipe and spamd are told no client and no sender, so the header stands in for them, as in the daemon's log.
+    fn traced(&self, reading: &Reading, envelope: &Envelope) -> Envelope {
+        let header = reading.message.outermost_header();
+        let Origin { client, sender, .. } =
+            Origin::of(reading.raw, header, envelope, self.settings.checks.trust());
+        Envelope { client, sender: envelope.sender.clone().or(sender), ..envelope.clone() }
     }
 
     /// `teach` for the actor's user, and then the row.

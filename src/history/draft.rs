@@ -1,6 +1,7 @@
 //! What is known of a message before it is known what becomes of it.
 
-use super::row::{Headers, Judgement};
+use super::row::{Clues, Headers, Judgement, Transport};
+use super::text::readable;
 use crate::features::identity::MessageId;
 use crate::features::reading::Reading;
 use crate::filter::verdict::Verdict;
@@ -20,8 +21,8 @@ pub struct Draft(pub(super) Option<Box<Known>>);
 pub struct Known {
     pub identity: MessageId,
     pub headers: Headers,
-    /// With its findings, as JSON.
-    pub judgement: Option<(Judgement, String)>,
+    pub transport: Transport,
+    pub judgement: Option<(Judgement, Grounds)>,
     /// The engine's own encoding.
     pub sample: Vec<u8>,
     /// The label under which the model held the message.
@@ -30,17 +31,33 @@ pub struct Known {
     pub is_for_site: bool,
 }
 
+/// Why a verdict was given, as the JSON that is stored.
+#[derive(Clone)]
+pub struct Grounds {
+    pub(super) findings: String,
+    pub(super) clues: Option<String>,
+}
+
 impl Known {
     pub fn new(identity: MessageId, reading: &Reading, envelope: &Envelope, sample: Vec<u8>) -> Self {
         let headers = Headers::of(reading, envelope);
-        Self { identity, headers, judgement: None, sample, label: None, is_for_site: false }
+        Self {
+            identity,
+            headers,
+            transport: Transport::of(envelope),
+            judgement: None,
+            sample,
+            label: None,
+            is_for_site: false,
+        }
     }
 
-    pub fn judged(self, verdict: &Verdict) -> Self {
+    pub fn judged(self, verdict: &Verdict, clues: &Clues) -> Self {
         let judgement =
             Judgement { score: verdict.score(), is_unsure: verdict.is_unsure(), reason: verdict.reason() };
         let findings = serde_json::to_string(&verdict.findings()[..]).unwrap_or_else(|_| "[]".into());
-        Self { judgement: Some((judgement, findings)), ..self }
+        let clues = (*clues != Clues::default()).then(|| serde_json::to_string(clues).ok()).flatten();
+        Self { judgement: Some((judgement, Grounds { findings, clues })), ..self }
     }
 }
 
@@ -75,7 +92,7 @@ impl Headers {
         let sender = message.sender.as_ref().map(|sender| sender.as_str().to_owned());
         Self {
             from: line(message.header.text("from"), LONGEST_FIELD),
-            sender: sender.filter(|sender| *sender == line(sender.clone(), usize::MAX)),
+            sender: sender.filter(|sender| *sender == printable(sender, usize::MAX)),
             recipients: line(recipients.join(", "), LONGEST_RECIPIENTS),
             subject: line(message.subject.clone(), LONGEST_FIELD),
             message_id: line(message.header.text("message-id"), LONGEST_FIELD),
@@ -83,7 +100,19 @@ impl Headers {
     }
 }
 
+impl Transport {
+    fn of(envelope: &Envelope) -> Self {
+        let field = |text: &str| line(text.into(), LONGEST_FIELD);
+        Self {
+            queue_id: envelope.queue_id.as_deref().filter(|id| !id.is_empty()).map(field),
+            client: envelope.client.map(|client| client.to_string()),
+            envelope_from: envelope.sender.as_ref().map(|path| field(path.as_str())),
+            login: envelope.login.as_deref().map(field),
+        }
+    }
+}
+
 fn line(text: String, longest: usize) -> String {
     let is_plain = text.bytes().fold(true, |is_plain, byte| is_plain & matches!(byte, b' '..=b'~'));
-    if is_plain && text.len() <= longest { text } else { printable(&text, longest) }
+    if is_plain && text.len() <= longest { text } else { readable(&text, longest) }
 }

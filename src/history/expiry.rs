@@ -40,9 +40,12 @@ impl History {
                 let mut delete = connection.prepare(&format!("DELETE FROM {table} WHERE id = ?"))?;
                 ids.iter().try_for_each(|id| delete.execute([id]).map(drop))?;
             }
-            let hours = "DELETE FROM hours WHERE hour < (SELECT coalesce(min(time), ?) / 3600 FROM events)";
-            connection.execute(hours, [i64::MAX])?;
-            connection.execute("DELETE FROM corrections WHERE time < ?", [before.0.cast_signed()])?;
+            connection.execute("DELETE FROM counts WHERE messages <= 0", [])?;
+            // The newest stays, so that the next comes after it even if the clock was set back.
+            connection.execute(
+                "DELETE FROM corrections WHERE time < ? AND time < (SELECT max(time) FROM corrections)",
+                [before.0.cast_signed()],
+            )?;
             Ok(ids.len())
         })
     }

@@ -1,12 +1,13 @@
 //! The database's file: making, opening and wiping it.
 
+use super::migration::migrate;
+use super::permissions;
 use crate::error::{Error, ErrorKind, Result, cannot};
-use crate::store::database::copy_ownership;
 use rusqlite::config::DbConfig;
 use rusqlite::{Connection, ErrorCode, OpenFlags};
 use std::fs::{self, File, TryLockError};
 use std::io;
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
@@ -14,7 +15,7 @@ use std::time::{Duration, Instant};
 const NAME: &str = ".history.sqlite";
 /// As `schema.sql` sets them.
 const APPLICATION: i32 = 0x7370_6c68;
-const VERSION: i32 = 1;
+const VERSION: i32 = 2;
 /// A program for one message leaves the write-ahead log as it is, unless it is longer than this.
 const LONGEST_LEFT_LOG: u64 = 2 << 20;
 /// No row is added once less than this is free, or a twentieth of a small disk. The rest is for mail.
@@ -44,9 +45,18 @@ impl History {
         if !meta.is_file() {
             return Err(damaged("it is not a file").at(&path));
         }
+        permissions::share_once(
+            site_model,
+            ["", "-wal", "-shm", "-lock"].map(|suffix| beside(&path, suffix)),
+        );
         let (connection, marks) = connect(&path, patience).map_err(|error| failure(error, &path))?;
         match marks {
-            (APPLICATION, VERSION) => Ok(Some(Self { connection, path, inode: meta.ino() })),
+            (APPLICATION, version @ 1..=VERSION) => {
+                if version < VERSION {
+                    migrate(&connection).map_err(|error| failure(error, &path))?;
+                }
+                Ok(Some(Self { connection, path, inode: meta.ino() }))
+            }
             (APPLICATION, version) if version > VERSION => {
                 let advice = "a later release wrote this history; upgrade spamlsh";
                 Err(Error::new(ErrorKind::NewerFormat, advice).at(&path))
@@ -127,17 +137,12 @@ fn connect(path: &Path, patience: Duration) -> rusqlite::Result<(Connection, (i3
 /// The file gets its name only when it is whole, and it is private from its first byte.
 fn create(folder: &Path, patience: Duration) -> Result<()> {
     let path = History::path(folder);
-    let make_private = |path: &Path| {
-        let file = File::options()
-            .append(true)
-            .create(true)
-            .mode(0o600)
-            .open(path)
-            .map_err(cannot("create", path))?;
-        copy_ownership(&fs::metadata(folder).map_err(cannot("read", folder))?, 0o600, path);
-        Ok::<_, Error>(file)
+    let lock_path = beside(&path, "-lock");
+    let lock = match permissions::create(folder, &lock_path) {
+        Err(error) if error.kind() == io::ErrorKind::AlreadyExists => File::open(&lock_path),
+        other => other,
     };
-    let (lock, started) = (make_private(&beside(&path, "-lock"))?, Instant::now());
+    let (lock, started) = (lock.map_err(cannot("create", &lock_path))?, Instant::now());
     while let Err(error) = lock.try_lock() {
         if !matches!(error, TryLockError::WouldBlock) || started.elapsed() > patience {
             return Err(cannot("lock", &path)(error.into()));
@@ -151,11 +156,12 @@ fn create(folder: &Path, patience: Duration) -> Result<()> {
     // SQLite would replay the log of a removed history into its successor.
     [&path, &new].into_iter().try_for_each(|path| remove_logs(path))?;
     remove(&new)?;
-    make_private(&new)?;
+    permissions::create(folder, &new).map_err(cannot("create", &new))?;
     // Large pages need few system calls, which are most of what a row costs.
     let start = concat!(
         "PRAGMA page_size = 32768; PRAGMA journal_mode = MEMORY; BEGIN;",
         include_str!("schema.sql"),
+        include_str!("summaries.sql"),
         "COMMIT; PRAGMA journal_mode = WAL"
     );
     let made = connect(&new, patience).and_then(|(connection, _)| connection.execute_batch(start));
@@ -207,7 +213,7 @@ fn failure(error: rusqlite::Error, path: &Path) -> Error {
             advise("free some space, or lower --history-days")
         }
         Some(ErrorCode::CannotOpen | ErrorCode::ReadOnly | ErrorCode::PermissionDenied) => {
-            advise("only its owner may use it, and must be able to write to its folder")
+            advise("run this as its owner or, if its folder is set-group-ID, as a member of that group")
         }
         _ => damaged(&error),
     };

@@ -1,21 +1,29 @@
 //! What was done with each message, and why: a SQLite database beside the site's model.
 //!
 //! A front end makes a `Draft` of a message and gives it to a `Recorder`, which never fails and never keeps mail
-//! waiting. `append` turns drafts into rows, `search` reads them, and `expiry` deletes them. `file` opens the
-//! database, whose tables are in `schema.sql`.
+//! waiting. `append` turns drafts into rows, `life` sums up those of one message, `query` and `lookup` read them, and
+//! `expiry` deletes them. `file` opens the database, whose tables are in `schema.sql`.
 
 mod append;
 mod draft;
 mod expiry;
 mod file;
+mod life;
+mod lookup;
+mod migration;
+mod permissions;
+mod query;
 mod queue;
 mod recorder;
 mod row;
-mod search;
+mod text;
 
-pub use append::Entry;
+pub use append::NewRow;
 pub use draft::{Draft, Known};
 pub use file::History;
+pub use life::Life;
+pub use lookup::Correction;
+pub use query::{Accounts, Count, Query, Show};
 pub use recorder::{Program, Recorder};
-pub use row::{Action, Actor, Finding, Judgement, Row, RowId, Standing, Via};
-pub use search::{Count, Query, Show};
+pub use row::{Action, Actor, Clues, Finding, Judgement, NearestSpam, Place, Row, RowId, Standing, Via};
+pub use text::{readable, terms};

@@ -1,6 +1,6 @@
 //! A bounded queue of rows, and the thread that writes them in batches.
 
-use super::append::Entry;
+use super::append::{NewRow, Sightings};
 use super::expiry::Retention;
 use super::file::{History, is_locked};
 use crate::error::{Error, Result};
@@ -27,7 +27,9 @@ const COMPLAIN_EVERY: Duration = Duration::from_secs(3600);
 
 #[derive(Default)]
 struct State {
-    entries: Vec<Entry>,
+    rows: Vec<NewRow>,
+    /// Each with the number of waiting rows that came before it.
+    sightings: Vec<(usize, Sightings)>,
     dropped: u64,
     /// Flushes that were asked for, and those that are done.
     asked: u64,
@@ -72,14 +74,23 @@ impl Queue {
         thread.map(|_| Self(shared)).map_err(|error| Error::io("start a thread", error))
     }
 
-    pub fn push(&self, entry: Entry) {
+    pub fn push(&self, row: NewRow) {
         let mut state = lock(&self.0.state);
-        if state.entries.len() >= MOST_WAITING {
+        if state.rows.len() >= MOST_WAITING {
             state.dropped += 1;
             return;
         }
-        state.entries.push(entry);
-        if matches!(state.entries.len(), 1 | BATCH) {
+        state.rows.push(row);
+        if matches!(state.rows.len(), 1 | BATCH) {
+            self.0.changed.notify_all();
+        }
+    }
+
+    pub fn locate(&self, sightings: Sightings) {
+        let mut state = lock(&self.0.state);
+        if state.sightings.len() < MOST_WAITING {
+            let rows_before = state.rows.len();
+            state.sightings.push((rows_before, sightings));
             self.0.changed.notify_all();
         }
     }
@@ -124,18 +135,27 @@ impl Writer {
         let mut next_expiry = Instant::now();
         loop {
             let rest = next_expiry.saturating_duration_since(Instant::now());
-            drop(self.shared.wait_while(rest, |state| state.entries.is_empty() && !state.is_urgent()));
+            drop(self.shared.wait_while(rest, |state| {
+                state.rows.is_empty() && state.sightings.is_empty() && !state.is_urgent()
+            }));
             let mut state = self
                 .shared
-                .wait_while(LINGER, |state| (1..BATCH).contains(&state.entries.len()) && !state.is_urgent());
-            let (entries, dropped) = (std::mem::take(&mut state.entries), std::mem::take(&mut state.dropped));
+                .wait_while(LINGER, |state| (1..BATCH).contains(&state.rows.len()) && !state.is_urgent());
+            let (rows, dropped) = (std::mem::take(&mut state.rows), std::mem::take(&mut state.dropped));
+            let sightings = std::mem::take(&mut state.sightings);
             let (ticket, is_closed) = (state.asked, state.is_closed);
             drop(state);
-            self.shared.is_busy.store(entries.len() >= BUSY, Ordering::Relaxed);
+            self.shared.is_busy.store(rows.len() >= BUSY, Ordering::Relaxed);
             if dropped > 0 {
                 self.complain(format_args!("the history cannot keep up, and lacks {dropped} rows"));
             }
-            self.write(&entries);
+            let mut written = 0;
+            for (rows_before, sightings) in &sightings {
+                self.append(&rows[written..*rows_before]);
+                self.write(|history| history.locate(sightings));
+                written = *rows_before;
+            }
+            self.append(&rows[written..]);
             if Instant::now() >= next_expiry && !self.expire().unwrap_or(false) {
                 next_expiry = Instant::now() + EXPIRE_EVERY;
             }
@@ -151,11 +171,15 @@ impl Writer {
         }
     }
 
-    /// The rows wait for as long as the history is locked, unless the program is ending.
-    fn write(&mut self, entries: &[Entry]) {
-        while !entries.is_empty()
-            && let Err(error) = self.append(entries)
-        {
+    fn append(&mut self, rows: &[NewRow]) {
+        if !rows.is_empty() {
+            self.write(|history| history.append(rows));
+        }
+    }
+
+    /// The change waits for as long as the history is locked, unless the program is ending.
+    fn write(&mut self, change: impl Fn(&History) -> Result<()>) {
+        while let Err(error) = self.open().and_then(&change) {
             if !is_locked(&error) || lock(&self.shared.state).is_urgent() {
                 self.history = None;
                 return self.complain(format_args!("{error}; mail is handled as ever, but is not recorded"));
@@ -165,12 +189,12 @@ impl Writer {
         }
     }
 
-    fn append(&mut self, entries: &[Entry]) -> Result<()> {
+    fn open(&mut self) -> Result<&History> {
         let history = match self.history.take().filter(History::is_current) {
             Some(history) => history,
             None => History::open_or_create(&self.site_model, PATIENCE)?,
         };
-        self.history.insert(history).append(entries)
+        Ok(self.history.insert(history))
     }
 
     /// Returns whether more rows are due. A fault is left for the next write to report.

@@ -1,12 +1,12 @@
 //! What a front end holds in order to keep a history. Nothing here fails, or waits for long.
 
-use super::append::Entry;
+use super::append::{NewRow, Sightings};
 use super::draft::Draft;
 use super::expiry::Retention;
 use super::file::History;
+use super::lookup::Correction;
 use super::queue::Queue;
-use super::row::{Action, Actor};
-use super::search::Correction;
+use super::row::{Action, Actor, Place};
 use crate::error::Result;
 use crate::parallel::lock;
 use crate::time::Time;
@@ -80,13 +80,22 @@ impl Recorder {
     /// For many messages that met the same fate.
     pub fn add_all(&self, drafts: impl IntoIterator<Item = Draft>, actor: Actor, action: Action) {
         let Some(active) = &self.0 else { return };
-        let entry = |draft| Entry::new(draft, actor.clone(), action.clone(), active.retention.days());
-        let entries = drafts.into_iter().map(entry);
+        let row = |draft| NewRow::new(draft, actor.clone(), action.clone(), active.retention.days());
+        let rows = drafts.into_iter().map(row);
         match &active.queue {
-            Some(queue) => entries.for_each(|entry| queue.push(entry)),
+            Some(queue) => rows.for_each(|row| queue.push(row)),
             None => active
-                .write(&entries.collect::<Vec<_>>())
+                .write(&rows.collect::<Vec<_>>())
                 .unwrap_or_else(|error| log::warn!("{error}; this run is not recorded")),
+        }
+    }
+
+    /// Notes where a watcher's messages lie now, each by its key. It adds no row, and ignores a key that has none.
+    pub fn locate(&self, account: &str, places: Vec<(u64, Place)>) {
+        if let Some(queue) =
+            self.0.as_ref().and_then(|active| active.queue.as_ref()).filter(|_| !places.is_empty())
+        {
+            queue.locate(Sightings { account: account.into(), places });
         }
     }
 
@@ -107,14 +116,14 @@ impl Recorder {
 }
 
 impl Active {
-    fn write(&self, entries: &[Entry]) -> Result<()> {
-        if entries.is_empty() {
+    fn write(&self, rows: &[NewRow]) -> Result<()> {
+        if rows.is_empty() {
             return Ok(());
         }
         let history = History::open_or_create(&self.site_model, PATIENCE_OF_ONE_RUN)?;
         // Expiry comes first, because it makes room on a full disk.
         history.expire(self.retention, EXPIRED_IN_ONE_RUN)?;
-        history.append(entries)?;
+        history.append(rows)?;
         history.close_quickly();
         Ok(())
     }

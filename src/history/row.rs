@@ -74,11 +74,11 @@ words! {
     enum Standing {
         Ham = "ham",
         Spam = "spam",
-        /// Its score was near the cut-off, and it has not been learned since.
+        /// Its score was near the cut-off, or another filter junked it against our verdict. It has not been learned since.
         Unsure = "unsure",
-        /// It was judged ham, and a person said spam.
+        /// It was let through, and a person said spam.
         Missed = "missed",
-        /// It was judged spam, and a person said ham.
+        /// It was treated as spam, and a person said ham.
         Rescued = "rescued",
     }
 }
@@ -86,6 +86,41 @@ words! {
 impl Standing {
     pub fn is_mistake(self) -> bool {
         matches!(self, Self::Missed | Self::Rescued)
+    }
+}
+
+/// Where a message lies.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Place {
+    Inbox,
+    Junk,
+    /// Any other folder, by its name.
+    Folder(String),
+    /// In Trash, or in no folder that is watched.
+    Gone,
+    /// In the mail server's hold queue.
+    Held,
+}
+
+impl Place {
+    pub fn as_str(&self) -> &'static str {
+        match self {
+            Self::Inbox => "inbox",
+            Self::Junk => "junk",
+            Self::Folder(_) => "folder",
+            Self::Gone => "gone",
+            Self::Held => "held",
+        }
+    }
+
+    pub fn name(&self) -> Option<&str> {
+        if let Self::Folder(name) = self { Some(name) } else { None }
+    }
+
+    fn stored(word: &str, name: String) -> Option<Self> {
+        [Self::Inbox, Self::Junk, Self::Folder(name), Self::Gone, Self::Held]
+            .into_iter()
+            .find(|place| place.as_str() == word)
     }
 }
 
@@ -118,6 +153,8 @@ pub enum Action {
     Kept,
     /// To Junk.
     Moved,
+    /// It came straight to Junk, by the provider's filter or a rule.
+    Junked,
     /// Into this folder.
     Sorted(String),
     /// The watcher took its own move back after a lesson.
@@ -127,14 +164,23 @@ pub enum Action {
     Marked,
     Rejected,
     Quarantined,
+    /// It was held, and is now delivered.
+    Released,
+    /// Outgoing mail that was let through.
+    Sent,
+    /// Outgoing mail that the client was told to try again later.
+    Deferred,
     /// A person taught it.
     Learned(Label),
     /// It was learned because nobody objected.
     Settled(Label),
     Forgot,
+    /// The last correction, which had taught this label, was taken back.
+    TookBack(Label),
     /// Its sender was put on the allow list.
     Allowed,
     Blocked,
+    Unlisted,
 }
 
 impl Action {
@@ -142,17 +188,23 @@ impl Action {
         match self {
             Self::Kept => "kept",
             Self::Moved => "moved",
+            Self::Junked => "junked",
             Self::Sorted(_) => "sorted",
             Self::Returned => "returned",
             Self::Undone => "undone",
             Self::Marked => "marked",
             Self::Rejected => "rejected",
             Self::Quarantined => "quarantined",
+            Self::Released => "released",
+            Self::Sent => "sent",
+            Self::Deferred => "deferred",
             Self::Learned(_) => "learned",
             Self::Settled(_) => "settled",
             Self::Forgot => "forgot",
+            Self::TookBack(_) => "took_back",
             Self::Allowed => "allowed",
             Self::Blocked => "blocked",
+            Self::Unlisted => "unlisted",
         }
     }
 
@@ -162,7 +214,7 @@ impl Action {
 
     pub fn label(&self) -> Option<&Label> {
         match self {
-            Self::Learned(label) | Self::Settled(label) => Some(label),
+            Self::Learned(label) | Self::Settled(label) | Self::TookBack(label) => Some(label),
             _ => None,
         }
     }
@@ -171,15 +223,25 @@ impl Action {
         if let Self::Sorted(folder) = self { Some(folder) } else { None }
     }
 
+    /// Where it takes the message, if it moves it.
+    pub fn place(&self) -> Option<Place> {
+        match self {
+            Self::Moved | Self::Junked => Some(Place::Junk),
+            Self::Returned | Self::Undone => Some(Place::Inbox),
+            Self::Sorted(folder) => Some(Place::Folder(folder.clone())),
+            Self::Quarantined => Some(Place::Held),
+            _ => None,
+        }
+    }
+
     fn stored(name: &str, target: String) -> Option<Self> {
-        let lessons = target
-            .parse()
-            .into_iter()
-            .flat_map(|label: Label| [Self::Learned(label.clone()), Self::Settled(label)]);
-        let by_watcher = [Self::Kept, Self::Moved, Self::Sorted(target), Self::Returned, Self::Undone];
-        let others =
-            [Self::Marked, Self::Rejected, Self::Quarantined, Self::Forgot, Self::Allowed, Self::Blocked];
-        lessons.chain(by_watcher).chain(others).find(|action| action.as_str() == name)
+        use Action::*;
+        let labelled = |label: Label| [Learned(label.clone()), Settled(label.clone()), TookBack(label)];
+        let lessons = target.parse().into_iter().flat_map(labelled);
+        let by_watcher = [Kept, Moved, Junked, Sorted(target), Returned, Undone];
+        let by_server = [Marked, Rejected, Quarantined, Released, Sent, Deferred];
+        let by_person = [Forgot, Allowed, Blocked, Unlisted];
+        lessons.chain(by_watcher).chain(by_server).chain(by_person).find(|action| action.as_str() == name)
     }
 }
 
@@ -192,8 +254,16 @@ impl fmt::Display for Action {
             Self::Undone => f.write_str("move undone"),
             Self::Learned(label) | Self::Settled(label) => write!(f, "{} as {label}", self.as_str()),
             Self::Forgot => f.write_str("forgotten"),
-            Self::Allowed | Self::Blocked => write!(f, "sender {}", self.as_str()),
-            Self::Kept | Self::Marked | Self::Rejected | Self::Quarantined => f.write_str(self.as_str()),
+            Self::Junked => f.write_str("found in Junk"),
+            Self::TookBack(_) => f.write_str("taken back"),
+            Self::Allowed | Self::Blocked | Self::Unlisted => write!(f, "sender {}", self.as_str()),
+            Self::Kept
+            | Self::Marked
+            | Self::Rejected
+            | Self::Quarantined
+            | Self::Released
+            | Self::Sent
+            | Self::Deferred => f.write_str(self.as_str()),
         }
     }
 }
@@ -208,6 +278,17 @@ pub struct Headers {
     pub recipients: String,
     pub subject: String,
     pub message_id: String,
+}
+
+/// What the mail server said of a message, as far as it is known.
+#[derive(Clone, Debug, Default)]
+pub struct Transport {
+    pub queue_id: Option<String>,
+    pub client: Option<String>,
+    /// Empty for a bounce.
+    pub envelope_from: Option<String>,
+    /// Of the user who sent it.
+    pub login: Option<String>,
 }
 
 /// A verdict as it was given.
@@ -239,12 +320,32 @@ pub struct Finding {
     pub reason: String,
 }
 
+/// What lets a verdict be told in the owner's terms.
+#[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
+#[serde(default)]
+pub struct Clues {
+    pub nearest: Option<NearestSpam>,
+    /// The heaviest first.
+    pub spam_words: Vec<String>,
+    pub ham_words: Vec<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+pub struct NearestSpam {
+    /// The first bytes of its identity, in hex.
+    pub id: String,
+    /// Days since 1970.
+    pub learned: u16,
+    pub similarity: f64,
+}
+
 #[derive(Clone, Debug)]
 pub struct Row {
     pub id: RowId,
     pub time: Time,
-    /// Only a message's first row has a standing, and knows its latest row.
+    /// Only a message's first row has a standing and a place, and knows its latest row. Outgoing mail has no standing.
     pub standing: Option<Standing>,
+    pub place: Option<Place>,
     pub latest: Option<RowId>,
     /// `None` on the first row itself.
     pub first: Option<RowId>,
@@ -252,12 +353,14 @@ pub struct Row {
     pub actor: Actor,
     pub has_own_model: bool,
     pub headers: Headers,
+    pub transport: Transport,
     /// `None` for a lesson on a message that was never judged.
     pub judgement: Option<Judgement>,
     pub action: Action,
     pub taught_by: Option<String>,
     /// What the model held before a lesson.
     pub label_before: Option<Label>,
+    pub is_taken_back: bool,
     pub days: u32,
 }
 
@@ -269,12 +372,44 @@ impl Row {
 
     /// Whoever works as a user sees only that user's rows.
     pub fn is_visible_to(&self, user: Option<&User>) -> bool {
-        user.is_none() || self.actor.user.as_ref() == user
+        let names = if self.is_outgoing() {
+            self.transport.login.as_deref()
+        } else {
+            Some(&*self.headers.recipients)
+        };
+        user.is_none_or(|user| match &self.actor.user {
+            Some(own) => own == user,
+            None => is_among(&user.to_string(), names.unwrap_or_default()),
+        })
+    }
+
+    /// Whether this is the address of a recipient, the user or the watched account's login.
+    pub fn is_addressed_to(&self, address: &str) -> bool {
+        let url = self.actor.account.as_deref().and_then(|account| account.split_once("://"));
+        let login =
+            url.and_then(|(_, rest)| rest.rsplit_once('@')).map(|(login, _)| login.replace("%40", "@"));
+        let names =
+            [Some(self.headers.recipients.clone()), login, self.actor.user.as_ref().map(User::to_string)];
+        names.iter().flatten().any(|names| names.contains('@') && is_among(address, names))
+    }
+
+    /// For held mail. The queue id came from a client, so only a plain one is offered to a shell.
+    pub fn release_command(&self) -> String {
+        let id = self
+            .transport
+            .queue_id
+            .as_deref()
+            .filter(|id| id.bytes().all(|byte| byte.is_ascii_alphanumeric()));
+        format!("spamlsh quarantine release {}", id.unwrap_or("QUEUE_ID"))
+    }
+
+    pub fn is_outgoing(&self) -> bool {
+        is_outgoing(&self.action, &self.transport)
     }
 
     pub(super) const SELECT: &str = "SELECT id, time, standing, latest, first, identity, via, user, account, delivery, \
         own_model, from_field, sender, recipients, subject, message_id, score, unsure, reason, action, target, \
-        taught_by, label_before, days FROM events";
+        taught_by, label_before, days, queue_id, client, envelope_from, login, place, place_name, taken_back FROM events";
 
     pub(super) fn read(columns: &rusqlite::Row) -> rusqlite::Result<Self> {
         let judgement = |score| {
@@ -288,6 +423,7 @@ impl Row {
             &columns.get::<_, String>(19)?,
             columns.get::<_, Option<_>>(20)?.unwrap_or_default(),
         );
+        let (place, place_name): (Option<String>, Option<String>) = (columns.get(28)?, columns.get(29)?);
         Ok(Self {
             id: RowId(columns.get(0)?),
             time: Time::of_seconds(columns.get(1)?),
@@ -315,8 +451,37 @@ impl Row {
             taught_by: columns.get(21)?,
             label_before: parsed(columns, 22)?,
             days: columns.get(23)?,
+            transport: Transport {
+                queue_id: columns.get(24)?,
+                client: columns.get(25)?,
+                envelope_from: columns.get(26)?,
+                login: columns.get(27)?,
+            },
+            place: place.and_then(|word| Place::stored(&word, place_name.unwrap_or_default())),
+            is_taken_back: columns.get::<_, Option<_>>(30)?.unwrap_or(false),
         })
     }
+}
+
+pub(super) fn is_outgoing(action: &Action, transport: &Transport) -> bool {
+    matches!(action, Action::Sent | Action::Deferred) || transport.login.is_some()
+}
+
+/// Whether a list of addresses, or a login, names this user. A `+tag` and letter case do not count, and nor does the
+/// domain if either name lacks one.
+pub(super) fn is_among(user: &str, names: &str) -> bool {
+    fn parts(name: &str) -> (&str, Option<&str>) {
+        let (local, domain) =
+            name.rsplit_once('@').map_or((name, None), |(local, domain)| (local, Some(domain)));
+        (local.split('+').next().unwrap_or(local), domain)
+    }
+    let (local, domain) = parts(user);
+    // In a list, a word with no domain is a display name.
+    let candidates = names.split([',', ' ', '<', '>']).filter(|name| name.contains('@') || *name == names);
+    candidates.map(parts).any(|(their_local, their_domain)| {
+        local.eq_ignore_ascii_case(their_local)
+            && domain.zip(their_domain).is_none_or(|(a, b)| a.eq_ignore_ascii_case(b))
+    })
 }
 
 pub(super) fn parsed<T: FromStr<Err = Error>>(

@@ -1,13 +1,14 @@
--- Version 1 of the history. A change needs a new version, and a migration from every earlier one.
+-- Version 2 of the history. A change needs a new version, and a migration from every earlier one.
 PRAGMA application_id = 0x73706c68;
-PRAGMA user_version = 1;
+PRAGMA user_version = 2;
 
 -- A row for each verdict, move and lesson.
 CREATE TABLE events (
     id INTEGER PRIMARY KEY,
     time INTEGER NOT NULL,      -- Seconds since 1970.
     standing TEXT,              -- On a message's first row: ham, spam, unsure, missed or rescued, as of now.
-    folded TEXT NOT NULL,       -- What a search looks in, in lower case.
+                                -- Outgoing mail has none.
+    folded TEXT NOT NULL,       -- What a search looks in, a field a line, without letter case or accents.
     first INTEGER,              -- On a later row: the message's first row.
     latest INTEGER,             -- On a first row: the message's latest row, if there is another.
     identity BLOB NOT NULL,     -- The hash by which a model knows the message.
@@ -29,7 +30,14 @@ CREATE TABLE events (
     target TEXT,                -- The label of a lesson, or the folder that the message was sorted into.
     taught_by TEXT,
     label_before TEXT,          -- What the model held before a lesson.
-    days INTEGER NOT NULL       -- How long the program that wrote the row was told to keep it.
+    days INTEGER NOT NULL,      -- How long the program that wrote the row was told to keep it.
+    queue_id TEXT,
+    client TEXT,                -- The IP address that handed the message over.
+    envelope_from TEXT,         -- Empty for a bounce.
+    login TEXT,                 -- Of the user who sent it.
+    place TEXT,                 -- On a first row: inbox, junk, folder, gone or held, as of now.
+    place_name TEXT,            -- The name of that folder.
+    taken_back INTEGER          -- 1 on a lesson that was taken back.
 );
 CREATE INDEX events_by_time ON events (time);
 CREATE INDEX events_by_delivery ON events (delivery, account) WHERE delivery IS NOT NULL;
@@ -42,23 +50,17 @@ CREATE INDEX mistakes ON events (id) WHERE standing IN ('missed', 'rescued');
 CREATE TABLE details (
     id INTEGER PRIMARY KEY,
     findings TEXT NOT NULL,     -- A JSON array of objects with name, points and reason.
-    sample BLOB NOT NULL        -- Hashes from which the message can be learned.
+    sample BLOB NOT NULL,       -- Hashes from which the message can be learned.
+    clues TEXT                  -- A JSON object with the nearest spam, and the words that counted.
 );
-
--- How many of the messages that were first judged in each hour have each standing.
-CREATE TABLE hours (
-    hour INTEGER NOT NULL,      -- Hours since 1970.
-    standing TEXT NOT NULL,
-    messages INTEGER NOT NULL,
-    PRIMARY KEY (hour, standing)
-) WITHOUT ROWID;
 
 -- The lessons after which a watcher is to move a message.
 CREATE TABLE corrections (
     time INTEGER PRIMARY KEY,   -- Microseconds since 1970, and greater than every earlier one.
     account TEXT NOT NULL,
     delivery INTEGER NOT NULL,
-    label TEXT NOT NULL
+    label TEXT NOT NULL,
+    taken_back INTEGER          -- 1 if this takes the message's last correction back.
 );
 
 -- An id is never given twice, even after every row has expired.

@@ -163,7 +163,7 @@ impl WriteLock<'_> {
 }
 
 /// A set-group-ID folder that its group, and not everyone, may write to was made for sharing.
-fn is_for_sharing(folder: &fs::Metadata) -> bool {
+pub fn is_for_sharing(folder: &fs::Metadata) -> bool {
     folder.mode() & 0o2022 == 0o2020
 }
 

@@ -24,7 +24,7 @@ pub struct Chart {
 
 impl Chart {
     pub fn new(counts: Vec<Count>, now: Time) -> Self {
-        let counts = counts.into_iter().map(|count| (count.hour.local().day, count)).collect();
+        let counts = counts.into_iter().map(|count| (count.time.local().day, count)).collect();
         Self { today: now.local().day, counts }
     }
 

@@ -5,7 +5,7 @@ use crate::engine::Engine;
 use crate::engine::training::Lesson;
 use crate::error::Result;
 use crate::features::parameters::ModelOptions;
-use crate::history::{Action, Actor, Draft, Entry, History, Query, Standing};
+use crate::history::{Action, Actor, Draft, History, NewRow, Query, Standing};
 use crate::label::Label;
 use crate::mail::envelope::Envelope;
 use crate::sketch::hash::Key;
@@ -76,7 +76,7 @@ fn shuffled<'a>(messages: impl Iterator<Item = &'a Labelled>) -> Vec<&'a Labelle
 
 struct Month<'a> {
     engine: &'a Engine,
-    entries: Vec<Entry>,
+    entries: Vec<NewRow>,
     deliveries: u64,
     /// The verdicts that the reader has let stand. A watcher learns them after a week.
     unsettled: Vec<Labelled>,
@@ -105,7 +105,7 @@ impl Month<'_> {
         let known = judges.known(&reading, envelope, &verdict);
         let actor = Actor::watcher(ACCOUNT, self.deliveries, None);
         let mut add = |draft, action, time| {
-            self.entries.push(Entry { time, ..Entry::new(draft, actor.clone(), action, DAYS) })
+            self.entries.push(NewRow { time, ..NewRow::new(draft, actor.clone(), action, DAYS) })
         };
         add(known.into(), if verdict.is_spam() { Action::Moved } else { Action::Kept }, time);
         let Some(label) = label else { return Ok(()) };

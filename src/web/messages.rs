@@ -17,7 +17,7 @@ pub struct Message {
 
 impl Message {
     pub fn read(history: &History, first: Row) -> Result<Self> {
-        let later = if first.latest.is_some() { history.later_rows(first.id)? } else { Vec::new() };
+        let later = history.life(&first)?.later;
         let mut message = Self { first, later, findings: Vec::new() };
         message.findings = history.findings(message.decisive().id)?;
         message.findings.sort_by(|a, b| b.points.abs().total_cmp(&a.points.abs()));

@@ -85,7 +85,7 @@ impl Site {
                 let label = if is_spam { crate::Label::Spam } else { crate::Label::Ham };
                 corrector.correct(&[id], &label)?.into_iter().try_for_each(|result| result.map(drop))?;
             }
-            Button::List(listing) => corrector.list_sender(id, listing)?,
+            Button::List(listing) => drop(corrector.list_sender(id, Some(listing))?),
         }
         Ok((button, id))
     }

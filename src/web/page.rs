@@ -1,7 +1,7 @@
 //! The whole page. All that can fail is read first, so that a fault in one part leaves the others standing.
 
 use super::Site;
-use super::chart::{self, Chart};
+use super::chart::Chart;
 use super::health::Health;
 use super::html::Text;
 use super::messages::{self, Message};
@@ -88,7 +88,7 @@ impl<'a> Page<'a> {
     pub fn gather(site: &'a Site, view: &'a View, failure: Option<Error>) -> Self {
         let (now, mut counts) = (Time::now(), Vec::new());
         let read = |history: History| {
-            counts = history.counts(now.days_earlier(chart::DAYS.into()), site.user.as_ref())?;
+            counts = history.counts(&Query { user: site.user.clone(), ..Query::default() })?;
             Mail::read(&history, site, view)
         };
         let mail = site.history().and_then(|history| history.map(read).transpose());
@@ -193,7 +193,7 @@ impl<'a> Page<'a> {
             _ if self.view.is_narrowed() => "No message matches. Try fewer words, or a longer period.",
             Show::Unsure => "Nothing is waiting for a look.",
             Show::Mistakes => "No verdict has been corrected.",
-            Show::All | Show::Spam | Show::Ham => "No such mail has come yet.",
+            _ => "No such mail has come yet.",
         };
         write!(f, r#"<p class="card empty">{words}</p>"#)
     }

@@ -88,12 +88,15 @@ impl<'a> View<'a> {
 
     pub fn query(&self, user: Option<&User>) -> Query {
         Query {
-            texts: self.text.split_whitespace().map(String::from).collect(),
+            texts: crate::history::terms(&self.text),
             show: Some(self.show),
             since: self.days.map(|days| Time::now().days_earlier(days)),
             user: user.cloned(),
-            account: Some(self.account.clone()).filter(|account| !account.is_empty()),
+            accounts: Some(self.account.clone())
+                .filter(|account| !account.is_empty())
+                .map(crate::history::Accounts::Named),
             before: self.before,
+            ..Query::default()
         }
     }
 

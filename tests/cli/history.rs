@@ -7,8 +7,11 @@ use serde_json::{Value, json};
 use spamlsh::Label;
 use spamlsh::internals::engine::training::Lesson;
 use spamlsh::internals::engine::{Engine, Settings};
-use spamlsh::internals::history::{Action, Actor, Draft, Entry, History, Program, Recorder, Standing, Via};
-use spamlsh::internals::mail::envelope::Envelope;
+use spamlsh::internals::history::{
+    Action, Actor, Draft, History, NewRow, Place, Program, Query, Recorder, Standing, Via,
+};
+use spamlsh::internals::mail::envelope::{Envelope, ReversePath};
+use spamlsh::internals::mail::header::Address;
 use spamlsh::internals::time::Time;
 use std::os::unix::fs::PermissionsExt;
 
@@ -87,7 +90,7 @@ fn a_watchers_rows_follow_their_message() {
     assert_eq!(column(&home, "--only mistakes", "standing"), json!(["rescued"]));
 
     let counts = || {
-        let all = open(&home).counts(Time(0), None).unwrap();
+        let all = open(&home).counts(&Query::default()).unwrap();
         let of = |standing| {
             all.iter().filter(|count| count.standing == standing).map(|count| count.messages).sum()
         };
@@ -100,12 +103,122 @@ fn a_watchers_rows_follow_their_message() {
 }
 
 #[test]
+fn a_message_has_a_place_and_what_others_junked_is_worth_a_look() {
+    let home = Home::knowing(SCAM);
+    let watcher = FrontEnd::new(&home, None, Program::Watch);
+    let add =
+        |account, key, draft, action| watcher.recorder.add(draft, Actor::watcher(account, key, None), action);
+    add("/mail/ana", 1, watcher.draft(&titled("Cheque", SCAM)), Action::Moved);
+    add("/mail/ana", 1, Draft::default(), Action::Moved);
+    add("/mail/ana", 2, watcher.draft(&titled("Trip", MEMO)), Action::Junked);
+    add("/mail/anatol", 1, watcher.draft(&titled("Shed", MEMO)), Action::Kept);
+    watcher.recorder.flush();
+    assert_eq!(column(&home, "", "standing"), json!(["ham", "unsure", "spam"]));
+    assert_eq!(column(&home, "--only junk", "subject"), json!(["Trip", "Cheque"]));
+    assert_eq!(column(&home, "--account /mail/ana", "id"), json!([2, 1]));
+    assert_eq!(column(&home, "--account ana", "id"), json!([3, 2, 1]));
+
+    watcher.recorder.locate("/mail/ana", vec![(1, Place::Gone), (2, Place::Inbox), (9, Place::Junk)]);
+    add("/mail/ana", 2, Draft::default(), Action::Learned(Label::Ham));
+    add("/mail/ana", 2, Draft::default(), Action::Sorted("School".into()));
+    watcher.recorder.flush();
+    assert_eq!(column(&home, "--only all", "place"), json!(["inbox", "folder", "gone"]));
+    assert_eq!(column(&home, "--only mistakes", "place_name"), json!(["School"]));
+    let from_rows = Query { texts: vec![String::new()], ..Query::default() };
+    assert_eq!(open(&home).counts(&Query::default()).unwrap(), open(&home).counts(&from_rows).unwrap());
+}
+
+#[test]
+fn corrections_are_taken_back_one_at_a_time() {
+    let home = Home::knowing(SCAM);
+    let (watcher, memo) = (FrontEnd::new(&home, None, Program::Watch), mail(MEMO));
+    watcher.recorder.add(watcher.draft(&memo), Actor::watcher("/mail/ana", 7, None), Action::Kept);
+    watcher.recorder.flush();
+    let state = || (home.count("spam"), home.count("ham"), column(&home, "--only all", "standing")[0].take());
+    let before = home.judge(&memo)["score"].take();
+    for words in ["--spam 1", "--spam 1 2", "--ham 1"] {
+        home.run(&format!("correct {words}")).ok();
+    }
+    assert_eq!(state(), (1, 1, json!("ham")));
+    assert!(home.run("correct --undo 1 2").ok().out.contains("as spam, as it was before"));
+    assert_eq!(state(), (2, 0, json!("missed")));
+    assert!(home.run("correct --undo 1").ok().out.contains("no longer learned"));
+    assert_eq!((state(), home.judge(&memo)["score"].take()), ((1, 0, json!("ham")), before));
+    home.run("correct --undo 1").fails_with("no correction to take back");
+    let told = watcher.recorder.corrections("/mail/ana", Time(0));
+    let told: Vec<_> = told.iter().map(|one| (one.label == Label::Spam, one.is_taken_back)).collect();
+    assert_eq!(told, [(true, false), (false, false), (false, true), (true, true)]);
+
+    home.run("correct --spam 1").ok();
+    home.train("ham", &memo);
+    home.run("correct --undo 1").fails_with("taught otherwise since");
+}
+
+#[test]
+fn the_helpdesk_finds_mail_by_its_envelope_and_a_recipient_teaches_only_their_model() {
+    let home = Home::knowing(SCAM);
+    let server = FrontEnd::new(&home, Some(30), Program::OneRun);
+    let receive = |from: &str, to: &str, queue_id: &str, login: Option<&str>, action| {
+        let envelope = Envelope {
+            client: "203.0.113.9".parse().ok(),
+            sender: ReversePath::parse(&format!("bounce-{queue_id}@bulk.example")),
+            recipients: to.split(' ').filter_map(Address::parse).collect(),
+            queue_id: Some(queue_id.into()),
+            login: login.map(String::from),
+            ..Envelope::default()
+        };
+        let drafted = server.engine.classify_drafted(
+            &server.recorder,
+            mail_from(from, MEMO).as_bytes(),
+            &envelope,
+            None,
+        );
+        server.recorder.add(drafted.unwrap().1, Actor::new(Via::Milter, None), action);
+    };
+    receive("ana@else.example", "robin+shop@firm.example bo@firm.example", "4F1", None, Action::Quarantined);
+    receive("robin@firm.example", "ana@firm.example", "4F2", Some("Robin"), Action::Sent);
+    receive("max@else.example", "mr.robin@firm.example", "4F3", None, Action::Marked);
+    for (words, ids) in [
+        ("4f1", json!([1])),
+        ("203.0.113.9", json!([3, 2, 1])),
+        ("--from bounce-4F3", json!([3])),
+        ("--from ana@", json!([1])),
+        ("--to ana@", json!([2])),
+        ("--user robin@firm.example", json!([2, 1])),
+        ("--user robin@else.example --only all", json!([])),
+        ("--user ana", json!([])),
+        ("--only all", json!([3, 1])),
+        ("--only held", json!([1])),
+    ] {
+        assert_eq!(column(&home, words, "id"), ids, "{words}");
+    }
+    let said = home.run("correct --ham 1 --user-models users --user bo").ok().out;
+    assert!(said.contains("still held, and `spamlsh quarantine release 4F1`"), "{said}");
+    home.run("correct --undo 1 --user-models users --user robin").fails_with("no correction");
+    assert_eq!((home.count("ham"), home.path("users/bo").exists()), (0, true));
+    home.run("correct --undo 1 --user-models users --user bo").ok();
+}
+
+#[test]
+fn only_a_folder_made_for_sharing_lets_its_group_use_the_history() {
+    let home = Home::knowing(SCAM);
+    let modes = |folder_mode: &str| {
+        home.shell(&format!("chmod 0{folder_mode} model")).ok();
+        record(&home, "", &mail(MEMO));
+        home.shell("stat -c %a model/.history* | sort -u").ok().out
+    };
+    assert_eq!(["0770", "2777", "2750", "2770"].map(modes), ["600\n", "600\n", "600\n", "660\n"]);
+    home.shell("rm model/.history*").ok();
+    assert_eq!(modes("2770"), "660\n");
+}
+
+#[test]
 fn rows_expire_but_the_watchers_default_spares_those_of_others() {
     let home = Home::knowing(SCAM);
     let source = FrontEnd::new(&home, Some(1), Program::OneRun);
-    let aged = |subject, age, days| Entry {
+    let aged = |subject, age, days| NewRow {
         time: Time::now().days_earlier(age),
-        ..Entry::new(
+        ..NewRow::new(
             source.draft(&titled(subject, MEMO)),
             Actor::new(Via::Milter, None),
             Action::Marked,
@@ -172,6 +285,7 @@ fn a_row_is_found_by_any_part_and_keeps_its_reason() {
         ("--limit 1", json!([2])),
         ("READER@home", json!([2, 1])),
         ("GROSSE sal@", json!([1])),
+        ("größe", json!([1])),
         ("%", json!([1])),
         ("grosse shed", json!([])),
         ("cheque", json!([])),
@@ -303,9 +417,9 @@ fn a_history_that_cannot_be_written_stops_no_mail() {
     passes("ulimit -f 40", "free some space");
     record(&home, "", &mail(MEMO));
     let set = |pragma| rusqlite::Connection::open(&path).unwrap().execute_batch(pragma).unwrap();
-    set("PRAGMA user_version = 2");
+    set("PRAGMA user_version = 3");
     passes("true", "a later release");
-    set("PRAGMA user_version = 1; UPDATE details SET sample = substr(sample, 2)");
+    set("PRAGMA user_version = 2; UPDATE details SET sample = substr(sample, 2)");
     home.run("correct --spam 1").fails_with("sample is missing or damaged");
 
     let whole = std::fs::read(&path).unwrap();
@@ -333,7 +447,17 @@ fn a_history_of_version_1_is_read_taught_from_and_added_to() {
     home.feed("train --ham", demo("train/ham")).ok();
     let file = rusqlite::Connection::open(History::path(&home.path("model"))).unwrap();
     file.execute_batch(include_str!("history/v1.sql")).unwrap();
-    assert_eq!(column(&home, "", "action"), json!(["learned", "marked", "marked", "marked"]));
+    // The sample has neither a watcher's row nor an accent, and the migration looks at both.
+    file.execute_batch(
+        "UPDATE events SET via = 'watch', account = '/mail', delivery = 5, action = 'moved', folded = folded || 'café' WHERE id = 1",
+    )
+    .unwrap();
+    assert_eq!(column(&home, "", "action"), json!(["learned", "marked", "marked", "moved"]));
+    assert_eq!(column(&home, "--only junk --from depot --to reader@ cafe", "id"), json!([1]));
+    assert_eq!(
+        open(&home).counts(&Query::default()).unwrap().iter().map(|count| count.messages).sum::<u64>(),
+        3
+    );
     assert!(home.run("history --explain CUSTOMS").ok().out.contains("+7.89  0.83 to spam"));
 
     home.run("correct --spam 3").ok();
