@@ -33,7 +33,7 @@ const SHORTEST_TTL: Duration = Duration::from_secs(5);
 const LONGEST_NEGATIVE_TTL: Duration = Duration::from_secs(15 * 60);
 
 pub struct Dns {
-    address: SocketAddr,
+    pub address: SocketAddr,
     authenticator: MessageAuthenticator,
     /// The same resolver with no cache, so that an answer shows it to be alive.
     uncached: TokioResolver,
@@ -90,10 +90,17 @@ impl Dns {
     /// turn the checks off for other mail.
     async fn sign_of_life(&self) {
         sleep(PROBE_AFTER).await;
-        if !matches!(self.uncached.lookup(Name::root(), RecordType::NS).await, Ok(_) | Err(NetError::Dns(_)))
-        {
+        if !self.answers_for_root().await {
             std::future::pending().await
         }
+    }
+
+    async fn answers_for_root(&self) -> bool {
+        matches!(self.uncached.lookup(Name::root(), RecordType::NS).await, Ok(_) | Err(NetError::Dns(_)))
+    }
+
+    pub fn is_answering(&self) -> bool {
+        self.runtime.block_on(self.answers_for_root())
     }
 }
 

@@ -35,7 +35,7 @@ struct Zone {
 
 pub struct Query<'a> {
     zone: &'a Zone,
-    entry: Entry,
+    entry: Listable,
 }
 
 impl Zones {
@@ -66,9 +66,9 @@ impl Zones {
 
     pub fn queries(&self, client: Option<IpAddr>, hosts: &[String]) -> Vec<Query<'_>> {
         let mut entries: Vec<_> =
-            client.map(|client| (Subject::Client, Entry::address(client))).into_iter().collect();
+            client.map(|client| (Subject::Client, Listable::address(client))).into_iter().collect();
         let most = entries.len() + MOST_DOMAINS;
-        for linked in hosts.iter().filter_map(|host| Some((Subject::Link, Entry::link(host)?))) {
+        for linked in hosts.iter().filter_map(|host| Some((Subject::Link, Listable::link(host)?))) {
             if entries.len() < most && !entries.contains(&linked) {
                 entries.push(linked);
             }
@@ -76,6 +76,21 @@ impl Zones {
         let pairs = entries.iter().flat_map(|entry| self.0.iter().map(move |zone| (zone, entry)));
         let fitting = pairs.filter(|(zone, (subject, _))| zone.subject == *subject);
         fitting.map(|(zone, (_, entry))| Query { zone, entry: entry.clone() }).collect()
+    }
+
+    /// Each list with its reply for the entries that it holds for tests (section 5). Many lists of links have the
+    /// address in place of the name.
+    pub async fn try_each(&self, round: &Round<'_>) -> Vec<(String, Option<Reply>)> {
+        let each = self.0.iter().map(async |zone| {
+            let ask = async |labels: &str| {
+                Query { zone, entry: Listable { name: labels.into(), labels: labels.into() } }
+                    .reply(round)
+                    .await
+            };
+            let by_name = if zone.subject == Subject::Link { ask("test").await } else { None };
+            (zone.shown.clone(), if by_name.is_some() { by_name } else { ask("2.0.0.127").await })
+        });
+        join_all(each).await
     }
 }
 
@@ -161,13 +176,13 @@ fn is_domain(name: &str) -> bool {
 
 /// Something that a list may hold.
 #[derive(Clone, PartialEq, Eq)]
-struct Entry {
+struct Listable {
     name: String,
     /// What stands before the zone.
     labels: String,
 }
 
-impl Entry {
+impl Listable {
     /// Bytes in reverse (section 2.1), or for IPv6 nibbles (section 2.4).
     fn address(address: IpAddr) -> Self {
         let labels: Vec<String> = match address {

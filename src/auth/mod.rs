@@ -19,7 +19,7 @@ mod verify;
 
 use crate::error::Result;
 use crate::mail::authentication::{Authentication, Outcome};
-use crate::mail::dns_listing::DnsListing;
+use crate::mail::dns_listing::{DnsListing, Reply};
 use crate::mail::envelope::Envelope;
 use crate::mail::header::{Header, Place};
 use dns::Dns;
@@ -66,6 +66,19 @@ impl Resolver {
     pub fn new(settings: Settings) -> Result<Self> {
         let zones = Zones::new(&settings.client_zones, &settings.link_zones)?;
         Ok(Self { dns: Dns::new(settings.address)?, zones })
+    }
+
+    pub fn address(&self) -> std::net::SocketAddr {
+        self.dns.address
+    }
+
+    pub fn is_answering(&self) -> bool {
+        self.dns.is_answering()
+    }
+
+    /// Each DNS list's name, with its reply for an entry that it should hold.
+    pub fn try_lists(&self) -> Vec<(String, Option<Reply>)> {
+        self.dns.run(async |round| self.zones.try_each(round).await)
     }
 
     /// Blocks, and always ends in time. Not for a thread that is running async code.

@@ -42,6 +42,15 @@ impl Trust {
         hop.by.as_deref().is_some_and(|by| self.is_own_host(by))
     }
 
+    /// Whether a host from outside handed the message over, and not a user who logged in.
+    pub fn came_from_outside(&self, header: &Header) -> bool {
+        let received = header.fields.iter().filter(|field| field.name.eq_ignore_ascii_case(b"received"));
+        let sources = received.map(|field| Received::parse(field.value).hop().source);
+        sources
+            .take_while(|source| *source != Source::Submission)
+            .any(|source| matches!(source, Source::Public(client) if self.is_outside(client)))
+    }
+
     /// The first hop from outside the trusted networks. Where none are named, the site may still have relays with
     /// public addresses, so a hop to the host of `authserv_id` comes first.
     pub fn border(&self, header: &Header) -> Option<Border> {

@@ -86,6 +86,10 @@ impl Context {
         })
     }
 
+    pub fn settings_file(&self) -> Option<PathBuf> {
+        File::path(self.given.config.clone())
+    }
+
     /// With the settings file read again.
     pub fn reloaded(&self) -> Result<Self> {
         Self::new(self.given.clone())

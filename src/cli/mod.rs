@@ -2,6 +2,7 @@
 
 mod audit;
 mod backup;
+mod check;
 mod classify;
 mod context;
 mod convert;
@@ -89,6 +90,8 @@ enum Command {
     Filter(filter::Filter),
     /// Run the daemon for Postfix, Sendmail, Exim, spamc and rspamd's clients
     Serve(serve::Serve),
+    /// Try the settings and all that they name; exit 1 if anything is wrong
+    Check(check::Check),
     /// Try it out on a built-in corpus, leaving your model alone
     Demo,
     /// Describe the model
@@ -193,15 +196,16 @@ fn run(cli: Cli) -> Result<Exit> {
         Command::Filter(filter::Filter { judging, .. })
         | Command::Classify(classify::Classify { judging, .. })
         | Command::Serve(serve::Serve { judging, .. })
+        | Command::Check(check::Check { judging, .. })
         | Command::Watch(watch::Watch { judging, .. })
         | Command::Eval(eval::Eval { judging, .. })
         | Command::Sender(lists::Sender { judging, .. }) => judging.clone(),
         _ => settings::Judging::default(),
     };
     let stamping = match &cli.command {
-        Command::Filter(filter::Filter { stamping, .. }) | Command::Serve(serve::Serve { stamping, .. }) => {
-            stamping.clone()
-        }
+        Command::Filter(filter::Filter { stamping, .. })
+        | Command::Serve(serve::Serve { stamping, .. })
+        | Command::Check(check::Check { stamping, .. }) => stamping.clone(),
         _ => settings::Stamping::default(),
     };
     let context =
@@ -218,6 +222,7 @@ fn run(cli: Cli) -> Result<Exit> {
         Command::Classify(classify) => classify.run(&context?),
         Command::Filter(_) => Ok(filter::run(context)),
         Command::Serve(serve) => serve.run(&context?),
+        Command::Check(check) => check.run(&context?),
         Command::Demo => demo::run(&context?),
         Command::Stats(stats) => stats.run(&context?),
         Command::Eval(eval) => eval.run(&context?),

@@ -37,6 +37,10 @@ impl Checks {
         &self.trust
     }
 
+    pub fn resolver(&self) -> Option<&Resolver> {
+        self.resolver.as_ref().map(|(_, resolver)| &**resolver)
+    }
+
     pub fn asks_dns_lists(&self) -> bool {
         self.resolver.as_ref().is_some_and(|(dns, _)| dns.client_zones.len() + dns.link_zones.len() > 0)
     }

@@ -43,11 +43,21 @@ impl Engine {
 
     /// If one of two models cannot be used, the other judges alone, with a warning.
     pub fn judges(&self, user: Option<&User>) -> Result<Judges> {
+        self.judges_with(user, self.judges_untrained())
+    }
+
+    /// For mail that this user sends. It has not been signed yet and comes from any address, so it would fail the
+    /// checks of its sender.
+    pub(super) fn judges_of_outgoing(&self, user: Option<&User>) -> Result<Judges> {
+        Ok(Judges { reader: None, checks: Checks::default(), ..self.judges_with(user, true)? })
+    }
+
+    fn judges_with(&self, user: Option<&User>, may_lack_model: bool) -> Result<Judges> {
         let site = &self.models.site;
         let own = self.models.own(user).and_then(|live| live.find().inspect_err(warn_of_own).ok().flatten());
         let (top, below) = match own {
             Some(own) => (own, site.find().inspect_err(warn_of_site).ok().flatten()),
-            None if self.judges_untrained() => (site.find()?.map_or_else(|| self.models.empty(), Ok)?, None),
+            None if may_lack_model => (site.find()?.map_or_else(|| self.models.empty(), Ok)?, None),
             None => (site.current()?, None),
         };
         let reader = user.and_then(|user| Address::parse(&user.to_string()));
@@ -119,7 +129,7 @@ impl Judges {
         envelope
     }
 
-    fn with_case<T>(
+    pub(super) fn with_case<T>(
         &self,
         reading: &Reading,
         envelope: &Envelope,

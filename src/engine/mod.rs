@@ -2,9 +2,11 @@
 //!
 //! Start at `Engine::classify`, `Engine::teach` and `Engine::train`. `models` finds the site's model and a user's,
 //! `checks` finds out who sent a message, `judges` asks the models together, and `sharing` keeps them in step with
-//! Redis. `decision` tells a mail server what to do, and `stamp` puts a verdict into a header. A front end never picks
+//! Redis. `decision` tells a mail server what to do, `outgoing` does so for the site's own mail, and `stamp` puts a
+//! verdict into a header. `reports` passes what several users say on to the site's model. A front end never picks
 //! a model or talks to Redis.
 
+pub mod backup;
 pub mod checks;
 pub mod correcting;
 pub mod decision;
@@ -13,7 +15,10 @@ mod kept_sample;
 pub mod library;
 pub mod listing;
 pub mod models;
+mod outgoing;
+mod quota;
 pub mod recording;
+mod reports;
 mod revision;
 pub mod sharing;
 pub mod stamp;
@@ -32,6 +37,7 @@ use crate::model::users::User;
 use crate::share::follower::Handle;
 use checks::Checks;
 use models::Models;
+use quota::Quota;
 use sharing::{Changed, Redis};
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -69,11 +75,21 @@ pub struct Engine {
     models: Models,
     /// A program that stays follows Redis in the background. Any other synchronises around each change.
     follower: Option<Arc<Handle>>,
+    /// It outlasts a change of settings.
+    quota: Arc<Quota>,
+    /// Its lessons go to a copy, and must reach no other model.
+    is_rehearsal: bool,
 }
 
 impl Engine {
     pub fn new(settings: Settings) -> Self {
-        Self { models: Models::new(&settings), settings, follower: None }
+        Self {
+            models: Models::new(&settings),
+            settings,
+            follower: None,
+            quota: Arc::default(),
+            is_rehearsal: false,
+        }
     }
 
     pub fn settings(&self) -> &Settings {

@@ -115,7 +115,7 @@ impl Engine {
             Some(_) => settings.user_models = Some(stage.path().to_owned()),
             None => settings.site_model = stage.path().join("model"),
         }
-        let copy = Self::new(settings);
+        let copy = Self { is_rehearsal: true, ..Self::new(settings) };
         self.models.of(user).find()?.map_or(Ok(()), |model| model.copy_to(&copy.model_path(user)))?;
         Ok((copy, stage))
     }

@@ -11,7 +11,6 @@ use crate::share::follower::{Handle, Status};
 use crate::share::link::{Link, Remote};
 use crate::share::stream::{self, Head, Owner};
 use crate::share::sync::{Progress, Sync};
-use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -132,17 +131,9 @@ impl Engine {
         lag.ok_or_else(|| Error::new(ErrorKind::Unreachable, "Redis has lost data; run `spamlsh sync`"))
     }
 
-    /// Restores a backup. A shared model is refused, because the next `sync` would undo that.
-    pub fn import(&self, user: Option<&User>, backup: impl Read, replace: bool) -> Result<Changed<()>> {
-        let live = self.models.of(user);
-        if live.find().ok().flatten().is_some_and(|model| model.position().is_ok_and(|at| at.is_some())) {
-            let refusal = "the model is shared, so the next sync would undo the import; run `spamlsh sync --leave`, then \
-                import, and then `spamlsh sync --reseed` to give the other hosts this copy";
-            return Err(Error::invalid(refusal).at(live.path()));
-        }
-        Model::import(live.path(), backup, replace)?;
-        let advice = "the next sync adds what Redis holds to this model; `spamlsh sync --reseed` starts Redis from it instead";
-        Ok(Changed { value: (), delay: self.settings.redis.as_ref().map(|_| advice.into()) })
+    pub fn reach_redis(&self) -> Result<()> {
+        let Some(remote) = self.remote()? else { return Ok(()) };
+        Head::read(&mut remote.connect()?, &Owner::Site).map(drop)
     }
 
     /// From now on follows Redis in the background, if one is set. A host that does not fit is refused, and
@@ -188,7 +179,13 @@ impl Engine {
         if settings.site_model == old.site_model {
             models.site = self.models.site.clone();
         }
-        Self { settings, models, follower: self.follower.clone() }
+        Self {
+            settings,
+            models,
+            follower: self.follower.clone(),
+            quota: self.quota.clone(),
+            is_rehearsal: self.is_rehearsal,
+        }
     }
 }
 

@@ -123,6 +123,12 @@ impl Names {
             .collect()
     }
 
+    /// Held mail is released only because it is wanted, so it gets no flag that would send it to Junk then.
+    pub fn fields_of_held(&self, verdict: &Verdict, tagging: Tagging) -> Vec<Field<'_>> {
+        let [flag, ..] = self.all();
+        self.fields(verdict, tagging).into_iter().filter(|field| field.name != flag).collect()
+    }
+
     /// Which of the names this is.
     pub fn place_of(&self, name: &[u8]) -> Option<usize> {
         self.0.iter().position(|ours| name.trim_ascii_end().eq_ignore_ascii_case(ours.as_bytes()))

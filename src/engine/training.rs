@@ -2,6 +2,7 @@
 
 use super::Engine;
 use super::checks::Checks;
+use super::reports::Reports;
 use super::sharing::Changed;
 use crate::error::Result;
 use crate::features::correspondence::Sent;
@@ -101,16 +102,30 @@ impl Engine {
         options: Option<&ModelOptions>,
         work: impl FnOnce(&mut Training) -> Result<T>,
     ) -> Result<Changed<Trained<T>>> {
-        self.change(user, options, |model| {
-            let teacher = Teacher { model, checks: &self.settings.checks };
-            let mut training =
-                Training { teacher, batch: Vec::new(), size: 0, tally: Tally::default(), is_last: true };
+        let mut reports = None;
+        let changed = self.change(user, options, |model| {
+            let mut training = Training {
+                teacher: Teacher { model, checks: &self.settings.checks },
+                batch: Vec::new(),
+                size: 0,
+                tally: Tally::default(),
+                is_last: true,
+                reports: self.reports(user, model),
+            };
             let value = work(&mut training)?;
             training.batch.extend(training.is_last.then(|| Edit::Settle.into()));
             training.commit()?;
+            reports = training.reports;
             Ok(Trained { value, tally: training.tally })
-        })
+        })?;
+        reports.map_or(Ok(()), |reports| self.pass_on(reports)).unwrap_or_else(warn_of_site);
+        Ok(changed)
     }
+}
+
+/// The lesson itself holds all the same.
+fn warn_of_site(error: crate::Error) {
+    log::warn!("{error}; so users' reports do not reach the site's model");
 }
 
 pub struct Training<'a> {
@@ -119,6 +134,7 @@ pub struct Training<'a> {
     size: usize,
     tally: Tally,
     is_last: bool,
+    reports: Option<Reports>,
 }
 
 impl<'a> Training<'a> {
@@ -132,6 +148,12 @@ impl<'a> Training<'a> {
     }
 
     pub fn push(&mut self, lesson: Prepared) -> Result<()> {
+        if let Some(Err(error)) =
+            self.reports.as_mut().map(|reports| reports.note(self.teacher.model, &lesson.0))
+        {
+            warn_of_site(error);
+            self.reports = None;
+        }
         let change = Change::from(lesson.0);
         self.size += change.size();
         self.batch.push(change);

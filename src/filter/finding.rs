@@ -80,6 +80,11 @@ impl Findings {
         reason: impl Into<Cow<'static, str>>,
     ) {
         let name = name.into();
+        // Only the name of a user's rule is owned.
+        debug_assert!(
+            matches!(name, Cow::Owned(_)) || super::names::built_in().any(|known| known == name),
+            "{name} is missing from filter/names.rs"
+        );
         let points = self.scores.as_ref().and_then(|scores| scores.of(&name)).unwrap_or(points);
         self.total += points;
         // A user's rule may have taken the name of one of ours.

@@ -11,6 +11,7 @@ pub mod finding;
 mod findings;
 pub mod layers;
 mod likeness;
+mod names;
 pub mod policy;
 pub mod reputation;
 pub mod rules;

@@ -2,7 +2,7 @@
 
 use super::peer::{Peer, Phase};
 use crate::engine::Engine;
-use crate::engine::decision::{Action, Decision};
+use crate::engine::decision::{Action, Decision, Direction};
 use crate::filter::verdict::Stage;
 use crate::http::{Request, Response, Status};
 use std::fmt::{Display, Write as _};
@@ -40,6 +40,9 @@ pub struct Metrics {
     /// One more than the buckets, for what is slower than all.
     latencies: [AtomicU64; BUCKET_MICROSECONDS.len() + 1],
     microseconds: AtomicU64,
+    /// Ham and spam.
+    outgoing: [AtomicU64; 2],
+    past_limit: AtomicU64,
     lessons: AtomicU64,
     failures: AtomicU64,
 }
@@ -76,7 +79,13 @@ impl Metrics {
 
     pub fn count_decision(&self, decision: &Decision, elapsed: Duration) {
         self.actions[decision.action as usize].fetch_add(1, Relaxed);
+        self.past_limit.fetch_add(decision.is_past_limit.into(), Relaxed);
+        self.lessons.fetch_add(decision.has_taught.into(), Relaxed);
         let Some(verdict) = &decision.verdict else { return };
+        if decision.direction == Direction::Outgoing {
+            self.outgoing[usize::from(verdict.is_spam())].fetch_add(1, Relaxed);
+            return;
+        }
         for ((name, _), count) in DNS_FINDINGS.iter().zip(&self.dns) {
             if verdict.findings().iter().any(|finding| finding.name == *name) {
                 count.fetch_add(1, Relaxed);
@@ -112,6 +121,12 @@ impl Metrics {
         for action in Action::ALL {
             page.sample(format_args!("actions_total{{action=\"{}\"}}", action.name()), self.actions(action));
         }
+        page.family("outgoing_total", "counter", "Messages that the site sent, by verdict.");
+        for (verdict, count) in ["ham", "spam"].iter().zip(&self.outgoing) {
+            page.sample(format_args!("outgoing_total{{verdict=\"{verdict}\"}}"), count.load(Relaxed));
+        }
+        let past_limit = self.past_limit.load(Relaxed);
+        page.single("outbound_limited_total", "Messages of logins that were past the limit.", past_limit);
         page.family("dns_total", "counter", "Messages that a DNS list named, or for which DNS failed.");
         for ((_, result), count) in DNS_FINDINGS.iter().zip(&self.dns) {
             page.sample(format_args!("dns_total{{result=\"{result}\"}}"), count.load(Relaxed));

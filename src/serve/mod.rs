@@ -40,7 +40,7 @@ pub enum Protocol {
 }
 
 impl Protocol {
-    fn name(self) -> &'static str {
+    pub fn name(self) -> &'static str {
         match self {
             Self::Spamd => "spamd",
             Self::Milter => "milter",
@@ -95,7 +95,7 @@ impl Daemon {
                     shared.replace_service(service);
                     log::info!("reloaded the settings");
                 }
-                Err(error) => log::warn!("keeping the old settings: {error}"),
+                Err(error) => log::error!("keeping the old settings: {error}"),
             }
         }
         shared.clients.start_closing();

@@ -44,7 +44,7 @@ impl fmt::Display for Origin<'_> {
 }
 
 /// A sender's text cannot end the line, or pass for another of its fields.
-fn word(text: &str) -> String {
+pub fn word(text: &str) -> String {
     printable(text, 150).replace([' ', '<', '>', ','], "?")
 }
 
@@ -71,6 +71,9 @@ impl fmt::Display for Record<'_> {
         }
         if let Some(login) = &envelope.login {
             write!(f, " login={}", word(login))?;
+        }
+        if decision.has_taught {
+            f.write_str(" lesson=sent")?;
         }
         // spamd is given no envelope, so the header stands in for it.
         let tidy = Tidy::new(message);

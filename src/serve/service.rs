@@ -2,10 +2,10 @@
 
 use super::metrics::Metrics;
 use super::password::Password;
-use super::record::{Origin, Record};
+use super::record::{Origin, Record, word};
 use super::turns::Turns;
 use crate::engine::Engine;
-use crate::engine::decision::{Action, Decision, Limits};
+use crate::engine::decision::{Decision, Direction, Limits, Request};
 use crate::engine::training::Lesson;
 use crate::error::{Error, ErrorKind, Result};
 use crate::history::Recorder;
@@ -15,10 +15,16 @@ use crate::model::users::User;
 use crate::parallel::Threads;
 use std::fmt;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-/// What the client of a rejected message is told.
-pub const REFUSED: &str = "The message was refused as spam";
+/// What the client of a rejected or deferred message is told.
+pub fn refusal(decision: &Decision) -> &'static str {
+    match decision.direction {
+        _ if decision.is_past_limit => "Too many recipients in this hour; try again later",
+        Direction::Outgoing => "The message has an attachment or other content that this site does not send",
+        Direction::Incoming => "The message was refused as spam",
+    }
+}
 
 pub struct Service {
     pub engine: Engine,
@@ -60,24 +66,47 @@ impl Service {
         // A request that waits for DNS needs no processor meanwhile.
         let turn = (!checks.asks_dns()).then(|| self.turns.wait());
         let started = Instant::now();
-        let decision = self.engine.decide(&self.recorder, origin.actor(), message, envelope, limits);
+        let request =
+            Request { raw: message, envelope, actor: origin.actor(), limits, may_teach: origin.may_teach };
+        let decision = self.engine.decide(&self.recorder, request);
         drop(turn);
         let decision = decision.inspect_err(|error| self.report(origin, error))?;
         let elapsed = started.elapsed();
         self.metrics.count_decision(&decision, elapsed);
         let record = Record { decision: &decision, message, envelope, trust: checks.trust(), elapsed };
         log::info!(target: BARE, "{origin} {record}");
-        if decision.action == Action::Skip && origin.may_teach {
-            self.learn_sent(origin, message, envelope);
-        }
+        self.warn_of(origin, &decision, envelope);
         Ok(decision)
     }
 
-    /// The mail goes out whether or not this works, and a failure is in the log.
-    fn learn_sent(&self, origin: &Origin, message: &[u8], envelope: &Envelope) {
-        match self.pupil(envelope.login.as_deref()) {
-            Ok(user) => drop(self.teach(&Origin { user: user.as_ref(), ..*origin }, &Lesson::Sent, message)),
-            Err(cause) => self.report(origin, cause),
+    /// For a message that was not collected. It goes on, unless its login is past the limit.
+    pub fn decide_unread(
+        &self,
+        origin: &Origin,
+        cause: &str,
+        envelope: &Envelope,
+        limits: Limits,
+    ) -> Decision {
+        self.report(origin, cause);
+        let decision = self.engine.decide_unread(envelope, limits);
+        if decision.is_past_limit {
+            self.metrics.count_decision(&decision, Duration::ZERO);
+            self.warn_of(origin, &decision, envelope);
+        }
+        decision
+    }
+
+    fn warn_of(&self, origin: &Origin, decision: &Decision, envelope: &Envelope) {
+        decision.fault.iter().for_each(|error| self.report(origin, error));
+        if let (true, Some(login), Some(limit)) =
+            (decision.is_past_limit, &envelope.login, self.limits.outbound)
+        {
+            log::warn!(
+                target: BARE,
+                "{origin} login={} has passed the outbound-limit of {limit} recipients in an hour; if the login was \
+                 stolen, change its password",
+                word(login)
+            );
         }
     }
 

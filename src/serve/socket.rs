@@ -163,6 +163,21 @@ macro_rules! either {
 }
 
 impl Socket {
+    /// As a client.
+    pub fn connect(endpoint: &Endpoint, timeout: Duration) -> io::Result<Self> {
+        let socket = match endpoint {
+            Endpoint::Unix(path) => Self::Unix(UnixStream::connect(path)?),
+            Endpoint::Tcp(address) => {
+                let mut stream = Err(io::ErrorKind::AddrNotAvailable.into());
+                for address in resolve(address)? {
+                    stream = stream.or_else(|_| TcpStream::connect_timeout(&address, timeout));
+                }
+                Self::Tcp(stream?)
+            }
+        };
+        socket.set_timeout(timeout).map(|()| socket)
+    }
+
     pub fn set_timeout(&self, timeout: Duration) -> io::Result<()> {
         either!(self, stream => stream.set_read_timeout(Some(timeout)).and(stream.set_write_timeout(Some(timeout))))
     }

@@ -67,7 +67,7 @@ fn mail_is_stopped_only_if_no_recipient_wants_it() {
     assert_eq!(fate(&news, &["carl@home.example", "dan@home.example"]), [true, false, false]);
     assert_eq!(fate(&news, &["carl@home.example", "BOB+news@home.example"]), [false, false, true]);
     assert_eq!(fate(&news, &["bob@home.example", "bob@other.example"]), [false, false, false]);
-    assert_eq!(fate(&mail(SCAM), &["carl@home.example", "bob@home.example"]), [false, true, true]);
+    assert_eq!(fate(&mail(SCAM), &["carl@home.example", "bob@home.example"]), [false, true, false]);
     let metrics = daemon.metrics();
     for line in
         ["reject", "mark", "accept", "quarantine"].map(|it| format!("actions_total{{action=\"{it}\"}} 1\n"))

@@ -114,6 +114,10 @@ impl Scores {
         self.0.is_empty()
     }
 
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.0.keys().map(String::as_str)
+    }
+
     pub fn of(&self, name: &str) -> Option<f64> {
         self.0.get(name).copied()
     }

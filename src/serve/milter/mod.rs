@@ -1,15 +1,15 @@
 //! The milter of Sendmail and Postfix.
 //!
-//! Whatever goes wrong here, the message goes on. Only `--reject-above` and `--quarantine-above` stop one.
+//! Whatever goes wrong here, the message goes on. Only a decision of the engine stops one.
 
 mod protocol;
 
 use super::MOST_RECIPIENTS;
 use super::peer::{Peer, Phase};
 use super::record::Origin;
-use super::service::{REFUSED, Service};
+use super::service::{Service, refusal};
 use super::trace::Trace;
-use crate::engine::decision::Action;
+use crate::engine::decision::{Action, Limits};
 use crate::engine::stamp::{self, Field, Tagging};
 use crate::filter::verdict::Verdict;
 use crate::history::Via;
@@ -219,8 +219,7 @@ impl Session<'_> {
             server: self.server.clone(),
         };
         let user = service.engine.sole_recipient(&envelope);
-        let mut limits = service.limits;
-        limits.quarantine_above.take_if(|_| self.actions & MAY_QUARANTINE == 0);
+        let limits = Limits { can_hold: self.actions & MAY_QUARANTINE != 0, ..service.limits };
         let origin = Origin {
             via: Via::Milter,
             request: "milter",
@@ -229,28 +228,29 @@ impl Session<'_> {
             may_teach: true,
         };
         let decision = match overflow {
-            Some(cause) => {
-                service.report(origin, cause);
-                None
-            }
+            Some(cause) => Some(service.decide_unread(&origin, cause, &envelope, limits)),
             None => {
                 self.trace.add_to(&mut bytes, &envelope);
                 service.decide(&origin, &bytes, &envelope, limits).ok()
             }
         };
-        let action = decision.as_ref().map(|decision| decision.action);
-        if action == Some(Action::Reject) {
-            return self.replies.push(REPLY_CODE, &[b"550 5.7.1 ", REFUSED.as_bytes(), b"\0"]);
+        if let Some(decision) =
+            decision.as_ref().filter(|it| matches!(it.action, Action::Reject | Action::Defer))
+        {
+            let code = if decision.action == Action::Reject { b"550 5.7.1 " } else { b"451 4.7.1 " };
+            return self.replies.push(REPLY_CODE, &[code, refusal(decision).as_bytes(), b"\0"]);
         }
         if self.actions & CHANGE_HEADERS != 0 {
             self.remove_forged(forged);
         }
-        if let Some(verdict) = decision.and_then(|it| it.verdict).filter(|_| self.actions & ADD_HEADERS != 0)
-        {
-            self.stamp(&verdict, subject, stamp::recorded_tag(&bytes));
+        let Some(decision) = decision else { return self.replies.push(CONTINUE, &[]) };
+        let is_held = decision.action == Action::Quarantine;
+        if let Some(verdict) = decision.shown().filter(|_| self.actions & ADD_HEADERS != 0) {
+            self.stamp(verdict, subject, stamp::recorded_tag(&bytes), is_held);
         }
-        if action == Some(Action::Quarantine) {
-            self.replies.push(QUARANTINE, &[b"spamlsh holds this message as spam\0"]);
+        if is_held {
+            let cause = if decision.is_past_limit { "past the outbound limit" } else { "as spam" };
+            self.replies.push(QUARANTINE, &[b"spamlsh holds this message ", cause.as_bytes(), b"\0"]);
         }
         self.replies.push(CONTINUE, &[]);
     }
@@ -264,12 +264,22 @@ impl Session<'_> {
         }
     }
 
-    fn stamp(&mut self, verdict: &Verdict, subject: Option<Vec<u8>>, recorded_tag: Option<usize>) {
+    fn stamp(
+        &mut self,
+        verdict: &Verdict,
+        subject: Option<Vec<u8>>,
+        recorded_tag: Option<usize>,
+        is_held: bool,
+    ) {
         let style = &self.service.engine.settings().stamp;
         let gap: &[u8] = if self.options & LEADING_SPACE == 0 { b"\0" } else { b"\0 " };
-        let tag = style.subject_tag.as_ref().filter(|_| self.actions & CHANGE_HEADERS != 0);
+        let tag = style.subject_tag.as_ref().filter(|_| self.actions & CHANGE_HEADERS != 0 && !is_held);
         let tagging = Tagging::of(verdict, tag, subject.as_deref().unwrap_or_default(), recorded_tag);
-        let mut fields = style.names.fields(verdict, tagging);
+        let mut fields = if is_held {
+            style.names.fields_of_held(verdict, tagging)
+        } else {
+            style.names.fields(verdict, tagging)
+        };
         match (tagging.new, subject) {
             (Some(tag), Some(subject)) => {
                 let space: &[u8] =

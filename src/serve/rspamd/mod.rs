@@ -11,7 +11,7 @@ use super::peer::{Peer, Phase, Replay};
 use super::record::Origin;
 use super::service::Service;
 use super::spamd;
-use crate::engine::decision::{Decision, Limits};
+use crate::engine::decision::Decision;
 use crate::engine::training::Lesson;
 use crate::error::{Error, ErrorKind};
 use crate::history::Via;
@@ -146,9 +146,8 @@ impl<P: Peer> Exchange<'_, P> {
             user: user.as_ref(),
             may_teach,
         };
-        // No client has a hold, and they would pass such mail on unmarked.
-        let limits = Limits { quarantine_above: None, ..self.service.limits };
-        let decision = self.service.decide(&origin, &submission.message, &submission.envelope, limits);
+        let decision =
+            self.service.decide(&origin, &submission.message, &submission.envelope, self.service.limits);
         Ok((submission, decision.map_err(unavailable)?))
     }
 

@@ -8,7 +8,7 @@ use crate::filter::verdict::Verdict;
 use crate::http::Refusal;
 use crate::mail::header::lines;
 use crate::mail::message::Tidy;
-use crate::serve::service::{REFUSED, Service};
+use crate::serve::service::{Service, refusal};
 use crate::text::printable;
 use serde_json::{Map, Value, json};
 
@@ -20,12 +20,17 @@ fn action_name(action: Action) -> &'static str {
     match action {
         Action::Skip | Action::Accept => "no action",
         Action::Mark | Action::Quarantine => "add header",
+        Action::Defer => "soft reject",
         Action::Reject => "reject",
     }
 }
 
+fn is_spam(decision: &Decision) -> bool {
+    matches!(decision.action, Action::Mark | Action::Quarantine | Action::Reject)
+}
+
 fn findings(decision: &Decision) -> impl Iterator<Item = &Finding> {
-    decision.verdict.iter().flat_map(|verdict| verdict.findings().iter())
+    decision.shown().into_iter().flat_map(|verdict| verdict.findings().iter())
 }
 
 pub fn verdict(decision: &Decision, message: &[u8], service: &Service) -> Value {
@@ -38,7 +43,7 @@ pub fn verdict(decision: &Decision, message: &[u8], service: &Service) -> Value 
     let header_id = Tidy::new(message).split().header.text("message-id");
     let mut reply = json!({
         "is_skipped": decision.action == Action::Skip,
-        "score": decision.verdict.as_ref().map_or(0.0, Verdict::score),
+        "score": decision.shown().map_or(0.0, Verdict::score),
         "required_score": service.limits.reject_above.unwrap_or(REQUIRED),
         "action": action_name(decision.action),
         "thresholds": { "add header": REQUIRED },
@@ -50,8 +55,8 @@ pub fn verdict(decision: &Decision, message: &[u8], service: &Service) -> Value 
     if let Some(limit) = service.limits.reject_above {
         reply["thresholds"]["reject"] = limit.into();
     }
-    if decision.action == Action::Reject {
-        reply["messages"]["smtp_message"] = REFUSED.into();
+    if matches!(decision.action, Action::Reject | Action::Defer) {
+        reply["messages"]["smtp_message"] = refusal(decision).into();
     }
     reply
 }
@@ -65,7 +70,7 @@ fn header_edits(decision: &Decision, message: &[u8], names: &Names) -> Value {
     let spellings = forged.map(|name| String::from_utf8_lossy(name).into_owned());
     // 0 stands for every field of that name.
     let removed = names.all().map(String::from).into_iter().chain(spellings).map(|name| (name, 0.into()));
-    let fields = decision.verdict.iter().flat_map(|verdict| names.fields(verdict, Tagging::default()));
+    let fields = decision.shown().into_iter().flat_map(|verdict| names.fields(verdict, Tagging::default()));
     let added = fields.map(|field| (field.name.to_owned(), field.value.into()));
     json!({ "add_headers": added.collect::<Map<_, _>>(), "remove_headers": removed.collect::<Map<_, _>>() })
 }
@@ -75,20 +80,20 @@ pub fn legacy(mut reply: Value, decision: &Decision) -> Value {
     for key in ["is_skipped", "score", "required_score", "action"] {
         inner[key] = reply[key].take();
     }
-    inner["is_spam"] = (decision.action >= Action::Mark).into();
+    inner["is_spam"] = (is_spam(decision)).into();
     json!({ "default": inner, "messages": [], "message-id": reply["message-id"] })
 }
 
 /// Exim's `spam` condition holds when the first number reaches the second, and an ACL that was written for rspamd
 /// then rejects. So the score reaches the threshold exactly when the action is to reject.
 pub fn for_exim(decision: &Decision, limits: Limits) -> String {
-    let score = decision.verdict.as_ref().map_or(0.0, Verdict::rounded);
+    let score = decision.shown().map_or(0.0, Verdict::rounded);
     let threshold = match limits.reject_above {
         limit if decision.action == Action::Reject => limit.map_or(score, |limit| limit.min(score)),
         Some(limit) if score + 0.01 <= limit => limit,
         _ => NEVER,
     };
-    let answer = if decision.action >= Action::Mark { "True" } else { "False" };
+    let answer = if is_spam(decision) { "True" } else { "False" };
     let action = action_name(decision.action);
     let head = format!(
         "RSPAMD/1.3 0 EX_OK\r\nMetric: default; {answer}; {score:.2} / {threshold:.2} / 0.0\r\nAction: {action}\r\n"
@@ -108,7 +113,8 @@ pub fn statistics(service: &Service) -> Value {
         let actions = Action::ALL.into_iter().filter(|&action| action_name(action) == name);
         actions.map(|action| metrics.actions(action)).sum::<u64>()
     };
-    let [ham, marked, rejected] = ["no action", "add header", "reject"].map(count_of);
+    let [ham, marked, deferred, rejected] =
+        ["no action", "add header", "soft reject", "reject"].map(count_of);
     let model = service.engine.summary().unwrap_or_default();
     let class = |symbol, messages| {
         json!({
@@ -121,10 +127,10 @@ pub fn statistics(service: &Service) -> Value {
         "version": concat!("spamlsh ", env!("CARGO_PKG_VERSION")),
         "uptime": metrics.uptime().as_secs(),
         "read_only": !service.allow_tell,
-        "scanned": ham + marked + rejected,
+        "scanned": ham + marked + deferred + rejected,
         "learned": metrics.lessons(),
         "actions": {
-            "reject": rejected, "soft reject": 0, "rewrite subject": 0,
+            "reject": rejected, "soft reject": deferred, "rewrite subject": 0,
             "add header": marked, "greylist": 0, "no action": ham,
         },
         "spam_count": marked + rejected,
