@@ -2,6 +2,7 @@
 
 use super::builder::{Builder, OPENINGS};
 use super::cells::{Cell, Collector, Group, View};
+use super::facts::{Fact, Facts};
 use super::fields::Fields;
 use super::reading::Reading;
 pub use super::route::Relay;
@@ -48,15 +49,16 @@ fn segments_of(group: Group, hops: usize) -> Range<usize> {
     }
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, bincode::Encode, bincode::Decode)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Example {
     pub(super) cells: Vec<Cell>,
     /// Where each segment ends.
     pub(super) ends: Vec<u32>,
     /// For each hop, oldest first. `None` where the host has no public name.
     pub relays: Vec<Option<Relay>>,
-    /// `None` if it was learned before they were looked for.
+    /// These two are `None` if it was learned before they were looked for.
     pub signs: Option<Signs>,
+    pub facts: Option<Facts>,
 }
 
 impl Example {
@@ -66,7 +68,10 @@ impl Example {
         text::add(reading, &mut builder);
         builder.collector.forget_seen();
         let fields = Fields::of(&reading.message.header);
-        if !fields.received.is_empty() {
+        let facts = Facts::of(reading, &fields);
+        // Neither mail that was never sent nor a device's mail has the header of mail from outside.
+        let is_from_outside = !fields.received.is_empty() && !facts.has(Fact::Local);
+        if is_from_outside {
             header::add(reading, &fields, &mut builder);
         }
         builder.skip_to(MARKUP);
@@ -77,7 +82,8 @@ impl Example {
             cells: builder.collector.cells,
             ends: builder.ends,
             relays,
-            signs: Some(Signs::of(reading, &fields)),
+            signs: Some(Signs::of(reading, &fields, is_from_outside)),
+            facts: Some(facts),
         }
     }
 

@@ -10,6 +10,7 @@ pub mod cells;
 pub mod clues;
 pub mod correspondence;
 pub mod example;
+pub mod facts;
 mod fields;
 mod first_edition;
 mod header;

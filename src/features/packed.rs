@@ -5,6 +5,7 @@
 
 use super::cells::{Cell, Group, View};
 use super::example::{AUTHENTICATION, Example, HEADER_WORDS, HOPS, MARKUP, Relay, is_merged};
+use super::facts::Facts;
 use super::reading::Reading;
 use super::route::MOST_HOPS;
 use super::signs::Signs;
@@ -35,7 +36,7 @@ pub struct PackedExample {
 
 impl PackedExample {
     pub fn of(reading: &Reading) -> Self {
-        Self::from_example(&Example::of(reading), reading)
+        Self::from_example(reading.example(), reading)
     }
 
     pub fn from_example(example: &Example, reading: &Reading) -> Self {
@@ -43,7 +44,7 @@ impl PackedExample {
     }
 
     fn arrived(example: &Example, arrival: Option<Day>) -> Self {
-        Self { campaign: campaign(example), arrival, bytes: example.pack() }
+        Self { campaign: Campaign::of(example.group(Group::Words, 0)), arrival, bytes: example.pack() }
     }
 }
 
@@ -56,37 +57,45 @@ fn arrival(reading: &Reading) -> Option<Day> {
 pub struct LooseExample {
     /// Three bytes each.
     cells: Vec<u8>,
-    rest: Example,
+    ends: Vec<u32>,
+    relays: Vec<Option<Relay>>,
+    signs: Option<Signs>,
     arrival: Option<Day>,
+    facts: Option<Facts>,
 }
 
 impl LooseExample {
     pub fn new(example: &Example, reading: &Reading) -> Self {
         const { assert!(super::cells::CELLS <= 1 << 24) };
         let short = |cell: &Cell| [*cell as u8, (cell >> 8) as u8, (cell >> 16) as u8];
-        let cells = example.cells.iter().map(short).collect::<Vec<_>>().into_flattened();
-        Self { cells, rest: Example { cells: Vec::new(), ..example.clone() }, arrival: arrival(reading) }
+        Self {
+            cells: example.cells.iter().map(short).collect::<Vec<_>>().into_flattened(),
+            ends: example.ends.clone(),
+            relays: example.relays.clone(),
+            signs: example.signs,
+            arrival: arrival(reading),
+            facts: example.facts,
+        }
     }
 
     pub fn pack(self) -> PackedExample {
-        let cells = self
-            .cells
-            .as_chunks()
-            .0
-            .iter()
-            .map(|&[low, middle, high]| Cell::from_le_bytes([low, middle, high, 0]));
-        PackedExample::arrived(&Example { cells: cells.collect(), ..self.rest }, self.arrival)
+        let Self { cells, ends, relays, signs, arrival, facts } = self;
+        let widen = |&[low, middle, high]: &[u8; 3]| Cell::from_le_bytes([low, middle, high, 0]);
+        let cells = cells.as_chunks().0.iter().map(widen).collect();
+        PackedExample::arrived(&Example { cells, ends, relays, signs, facts }, arrival)
     }
 }
 
-fn campaign(example: &Example) -> Campaign {
-    static HASHER: LazyLock<MinHasher> = LazyLock::new(|| MinHasher::new(CAMPAIGN_BANDS * CAMPAIGN_ROWS));
-    let words = example.group(Group::Words, 0).iter().map(|&cell| Key(cell.into()).derive(0) as u32);
-    let signature = HASHER.signature(&words.collect::<Vec<_>>());
-    Campaign(std::array::from_fn(|band| {
-        let rows = signature.0.iter().skip(band * CAMPAIGN_ROWS).take(CAMPAIGN_ROWS);
-        rows.fold(Key(band as u64), |key, &value| key.then(Key(value.into()))).high()
-    }))
+impl Campaign {
+    pub fn of(words: &[Cell]) -> Self {
+        static HASHER: LazyLock<MinHasher> = LazyLock::new(|| MinHasher::new(CAMPAIGN_BANDS * CAMPAIGN_ROWS));
+        let words = words.iter().map(|&cell| Key(cell.into()).derive(0) as u32);
+        let signature = HASHER.signature(&words.collect::<Vec<_>>());
+        Self(std::array::from_fn(|band| {
+            let rows = signature.0.iter().skip(band * CAMPAIGN_ROWS).take(CAMPAIGN_ROWS);
+            rows.fold(Key(band as u64), |key, &value| key.then(Key(value.into()))).high()
+        }))
+    }
 }
 
 fn view_of(segment: usize) -> View {
@@ -148,6 +157,8 @@ impl Example {
                 sorted.clear();
             }
         }
+        // They come last, so that an example without them simply ends sooner.
+        self.facts.iter().for_each(|facts| bits.put(facts.0, 32));
         bits.finish()
     }
 
@@ -167,7 +178,7 @@ impl Example {
             }
             ends.push(cells.len() as u32);
         }
-        Some(Self { cells, ends, relays, signs })
+        Some(Self { cells, ends, relays, signs, facts: bits.take(32).map(Facts) })
     }
 }
 
@@ -183,13 +194,15 @@ mod tests {
             "Received: from a.example by mx.b.example; 1 Jan 2026\nReceived: by localhost\nFrom: x@a.example\n\
              To: y@b.example\nSubject: Hi there\nContent-Type: text/html\n\n{body}"
         );
-        let example = Reading::with_mut(raw.as_bytes(), |reading| {
-            reading.authentication = Some(Default::default());
-            Example::of(reading)
-        });
+        let mut reading = Reading::parse(raw.as_bytes());
+        reading.authentication = Some(Default::default());
+        let example = reading.example();
         let bytes = example.pack();
         let unpacked = Example::unpack(&bytes).unwrap();
-        assert_eq!((&unpacked.relays, unpacked.signs), (&example.relays, example.signs));
+        assert_eq!(
+            (&unpacked.relays, unpacked.signs, unpacked.facts),
+            (&example.relays, example.signs, example.facts)
+        );
         let sorted = |cells: &[Cell]| std::collections::BTreeSet::from_iter(cells.to_vec());
         for &group in View::ALL.iter().flat_map(|view| view.groups()) {
             assert!(!example.group(group, 2).is_empty(), "{group:?}");

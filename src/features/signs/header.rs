@@ -17,7 +17,10 @@ pub fn find(reading: &Reading, fields: &Fields, signs: &mut Signs) {
     of_author(reading, fields, signs);
     of_structure(reading, fields, signs);
     of_subject(reading, fields, signs);
-    of_route(fields, signs);
+    // Infected machines do not sign, so an odd host that hands over signed mail is a forwarder.
+    if !crate::features::facts::is_signed(reading) {
+        of_route(fields, signs);
+    }
 }
 
 fn of_author(reading: &Reading, fields: &Fields, signs: &mut Signs) {

@@ -34,14 +34,14 @@ pub enum Sign {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, bincode::Encode, bincode::Decode)]
-pub struct Signs(pub(super) u32);
+pub struct Signs(pub u32);
 
 impl Signs {
-    pub(super) fn of(reading: &Reading, fields: &Fields) -> Self {
+    pub(super) fn of(reading: &Reading, fields: &Fields, is_from_outside: bool) -> Self {
         let mut signs = Self::default();
-        // What a bounce returns is often cut short, and the fields of mail that was never sent are incomplete.
+        // What a bounce returns is often cut short.
         if !reading.is_bounce {
-            if !fields.received.is_empty() {
+            if is_from_outside {
                 header::find(reading, fields, &mut signs);
             }
             content::find(reading, &mut signs);
