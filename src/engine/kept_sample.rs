@@ -7,14 +7,16 @@ use crate::features::FEATURE_VERSION;
 use crate::features::identity::MessageId;
 use crate::features::packed::{LooseExample, PackedExample};
 use crate::features::reading::Reading;
-use crate::features::sample::{Sampler, kept_shingles, sender_of};
+use crate::features::sample::origin::Origin;
+use crate::features::sample::parties::Parties;
+use crate::features::sample::{Sample, Sampler, kept_shingles};
 use crate::label::Label;
 use crate::model::Model;
 use crate::model::change::Edit;
 use crate::model::state::Basis;
 use crate::sketch::hash::Key;
 use crate::sketch::minhash::Signature;
-use crate::store::codec;
+use crate::store::codec::{self, Appended};
 use bincode::{Decode, Encode};
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -41,11 +43,13 @@ pub struct KeptSample {
     feature_version: u32,
     /// Encoded on its own, so that the rest can be read under any feature version. `None` without a learner.
     example: Option<(Form, Vec<u8>)>,
+    origin: Appended<Origin>,
 }
 
 impl KeptSample {
     pub fn of(sampler: &Sampler, reading: &Reading, form: Form) -> Self {
         let sketch = reading.sketch(sampler);
+        let parties = Parties::of(reading, sampler.method);
         let kept = kept_shingles(&sketch.shingles);
         let example = || match form {
             Form::Packed => codec::encode(&PackedExample::of(reading)).ok(),
@@ -55,12 +59,13 @@ impl KeptSample {
             fingerprint: sampler.fingerprint(),
             id: MessageId::of(reading),
             former_id: MessageId::former(reading),
-            sender_of_spam: sender_of(reading, &Label::Spam),
-            sender_of_ham: sender_of(reading, &Label::Ham),
+            sender_of_spam: parties.answering_for(reading, &Label::Spam),
+            sender_of_ham: parties.answering_for(reading, &Label::Ham),
             signature: sketch.signature.as_ref().filter(|_| kept.len() < sketch.shingles.len()).cloned(),
             shingles: kept,
             feature_version: FEATURE_VERSION,
             example: sampler.method.has_learner.then(example).flatten().map(|bytes| (form, bytes)),
+            origin: Appended(sampler.origin(reading, &parties)),
         }
     }
 
@@ -103,8 +108,9 @@ impl KeptSample {
         }
         let sender = if label.is_spam() { self.sender_of_spam } else { self.sender_of_ham };
         let signature = self.signature.clone().or_else(|| sampler.signature(&self.shingles));
+        let (id, shingles) = (self.held_by(model)?.0, self.shingles.clone());
         let sample =
-            sampler.sample_from(self.held_by(model)?.0, sender, signature, self.shingles.clone(), label);
+            sampler.labelled(Sample { id, sender, signature, shingles, origin: self.origin.0 }, label);
         let example =
             self.example.as_ref().filter(|_| self.feature_version == FEATURE_VERSION).map(|(form, bytes)| {
                 match form {

@@ -1,5 +1,8 @@
 //! What a model keeps of a message, besides the learner's example.
 
+pub mod origin;
+pub mod parties;
+
 use super::identity::MessageId;
 use super::parameters::Parameters;
 use super::passages;
@@ -13,6 +16,8 @@ use crate::store::codec;
 use crate::text::shingles;
 use crate::text::stopwords::StopSet;
 use bincode::{Decode, Encode};
+use origin::{Mentions, Origin};
+use parties::Parties;
 use std::cell::OnceCell;
 use std::sync::OnceLock;
 
@@ -38,6 +43,8 @@ pub struct Sample {
     pub signature: Option<Signature>,
     /// For ham: shingles that must not count towards a match with spam.
     pub shingles: Vec<u32>,
+    /// `None` under the paper's method.
+    pub origin: Option<Origin>,
 }
 
 impl Sample {
@@ -115,30 +122,38 @@ impl Sampler {
     }
 
     pub fn sample(&self, reading: &Reading, label: &Label) -> Sample {
-        let sketch = reading.sketch(self);
-        self.sample_from(
-            MessageId::of(reading),
-            sender_of(reading, label),
-            sketch.signature.clone(),
-            kept_shingles(&sketch.shingles),
-            label,
-        )
+        let (sketch, parties) = (reading.sketch(self), Parties::of(reading, self.method));
+        let whole = Sample {
+            id: MessageId::of(reading),
+            sender: parties.answering_for(reading, label),
+            signature: sketch.signature.clone(),
+            shingles: kept_shingles(&sketch.shingles),
+            origin: self.origin(reading, &parties),
+        };
+        self.labelled(whole, label)
     }
 
-    pub fn sample_from(
-        &self,
-        id: MessageId,
-        sender: Option<Key>,
-        signature: Option<Signature>,
-        mut shingles: Vec<u32>,
-        label: &Label,
-    ) -> Sample {
-        if label.is_spam() || !self.method.has_guards {
-            shingles = Vec::new();
+    pub fn origin(&self, reading: &Reading, parties: &Parties) -> Option<Origin> {
+        let mut origin = self.method.has_guards.then(|| Origin::of(reading, parties))?;
+        origin.mentions = Mentions::of(reading, &self.stops, &reading.sketch(self).shingles);
+        Some(origin)
+    }
+
+    /// Drops what a message with this label does not keep.
+    pub fn labelled(&self, mut sample: Sample, label: &Label) -> Sample {
+        // Wanted mail may pass a spam on, and must not shield that spam.
+        if *label == Label::Ham && sample.origin.is_some_and(|origin| origin.is_forward) {
+            sample.signature = None;
         }
-        shingles.sort_unstable();
-        shingles.dedup();
-        Sample { id, sender, signature, shingles }
+        if label.is_spam() || !self.method.has_guards || sample.signature.is_none() {
+            sample.shingles = Vec::new();
+        }
+        if let Some(origin) = sample.origin.as_mut().filter(|_| !label.is_spam()) {
+            origin.mentions = None;
+        }
+        sample.shingles.sort_unstable();
+        sample.shingles.dedup();
+        sample
     }
 
     /// Samplers with one fingerprint make the same samples.
@@ -154,12 +169,4 @@ impl Sampler {
 pub fn kept_shingles(shingles: &[u32]) -> Vec<u32> {
     let (start, rest) = shingles.split_at(shingles.len().min(KEPT_SHINGLES.0));
     [start, &rest[rest.len().saturating_sub(KEPT_SHINGLES.1)..]].concat()
-}
-
-/// Whose spam or ham it counts as. Whoever forwards a spam did not write it, and neither did the sender that a
-/// forgery names.
-pub fn sender_of(reading: &Reading, label: &Label) -> Option<Key> {
-    let is_own_work = !(reading.is_forged() || (label.is_spam() && reading.is_forward()));
-    let author = reading.message.author.as_ref().filter(|_| is_own_work)?;
-    Some(reading.message.writer.as_deref().map_or(sender_key(author), |writer| writer_key(author, writer)))
 }

@@ -1,14 +1,18 @@
-//! The second stage: how like learned spam a text is, once what it shares with ham is left out.
+//! The second stage: how like learned spam a text is, once what a spammer did not write is left out.
 
 use super::case::Case;
 use super::layers::{Layer, Overlay, Role};
 use crate::error::Result;
 use crate::features::identity::MessageId;
+use crate::features::sample::origin::{Framer, Origin};
+use crate::features::sample::parties::Parties;
 use crate::model::boilerplate;
 use crate::model::contents::{Contents, Neighbour};
 use crate::model::index::{Kind, Side};
-use crate::sketch::minhash::Signature;
+use crate::sketch::minhash::{MinHasher, Signature};
 use crate::time::Day;
+use std::cell::OnceCell;
+use std::cmp::Ordering;
 
 /// So many of the nearest spam are compared again without the text of ham.
 const MOST_DISCOUNTED: usize = 3;
@@ -16,6 +20,21 @@ const MOST_DISCOUNTED: usize = 3;
 const LEAST_REMAINDER: f64 = 0.25;
 /// So many shingles are always looked up among those of ham.
 const FIRST_LOOK: usize = 20;
+/// The frame that a service puts around a writer's text has up to so many shingles, which is about 200 words.
+const LONGEST_FRAME: f64 = 80.0;
+/// A message that lacks no more shingles of a spam than this repeats it, with perhaps another sum or number.
+const MOST_LACKING: usize = 3;
+/// From this similarity on, one message is a copy of another.
+const COPY: f64 = 0.6;
+
+/// Why the text that a message shares with a spam is not held against it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Excuse {
+    /// The text is what their common sender or service puts around all its mail.
+    Frame(Framer),
+    /// The spam copied it: this one is from the site that both are named after.
+    Original,
+}
 
 #[derive(Clone, Copy, Debug)]
 pub struct Nearest {
@@ -31,6 +50,9 @@ pub struct Likeness {
     pub counted: f64,
     /// The similarity of a ham that is at least as near as any spam.
     pub closer_ham: Option<f64>,
+    pub excuse: Option<Excuse>,
+    /// It copies a learned ham in another's name, so that ham does not shield it.
+    pub is_copy: bool,
     pub threshold: f64,
     /// Of the layer that holds the nearest spam.
     pub role: Role,
@@ -47,17 +69,15 @@ impl Overlay for Likeness {
 impl Likeness {
     /// Of the passage that is most like spam. `None` if all are too short to compare.
     pub fn of(case: &Case) -> Result<Option<Self>> {
+        let origin = OnceCell::new();
         case.layers.overlaid(|layer| {
             let sampler = layer.contents.sampler;
             let sketch = case.reading.sketch(sampler);
             let mut best: Option<Self> = None;
             for signature in sketch.signatures(sampler, case.reading) {
-                let one = Self::in_one(case, layer, signature)?;
-                best = best
-                    .filter(|best| {
-                        best.counted >= one.counted && (best.nearest.is_some() || one.nearest.is_none())
-                    })
-                    .or(Some(one));
+                let one = Self::in_one(case, layer, signature, sketch.shingles.len(), &origin)?;
+                let rank = |one: &Self| (one.counted, one.nearest.is_some());
+                best = best.filter(|best| rank(best) >= rank(&one)).or(Some(one));
             }
             Ok(best)
         })
@@ -69,6 +89,13 @@ impl Likeness {
         };
         let guard = match self.closer_ham {
             Some(ham) => format!("; a learned ham is nearer, at {ham:.2}"),
+            None if self.excuse == Some(Excuse::Original) => {
+                "; that was a copy, and this is from the site that it names and links to".into()
+            }
+            None if self.excuse.is_some() => {
+                "; they share only what their sender puts around all its mail".into()
+            }
+            None if self.is_copy => "; it copies a learned ham, but is not from where that came".into(),
             None if self.counted != similarity => {
                 format!("; {:.2} without text seen in ham or added to all mail", self.counted)
             }
@@ -84,7 +111,14 @@ impl Likeness {
         self.counted >= self.threshold
     }
 
-    fn in_one(case: &Case, Layer { role, contents }: Layer, signature: &Signature) -> Result<Self> {
+    /// `size` is the number of shingles in the message.
+    fn in_one(
+        case: &Case,
+        Layer { role, contents }: Layer,
+        signature: &Signature,
+        size: usize,
+        origin: &OnceCell<Origin>,
+    ) -> Result<Self> {
         let threshold = case.policy.threshold.unwrap_or(contents.sampler.parameters.threshold);
         let none = Self { threshold, role, ..Self::default() };
         let spam = contents.neighbours(&contents.index(Kind::Bands)?, signature, Side::Spam)?;
@@ -99,26 +133,47 @@ impl Likeness {
         };
         let with_ham =
             || guards().filter(|guard| !guard.state.index.runs[Kind::HamShingles as usize].is_empty());
-        let ham = with_ham().map(|guard| guard.index(Kind::HamShingles)).collect::<Result<Vec<_>>>()?;
+        let origin =
+            origin.get_or_init(|| Origin::of(case.reading, &Parties::of(case.reading, contents.method())));
+        let mut near_ham = Vec::new();
+        for guard in with_ham() {
+            near_ham.extend(guard.neighbours(&guard.index(Kind::Bands)?, signature, Side::Ham)?);
+        }
+        let is_copy = is_reported_copy(origin, &spam, &near_ham);
+        let ham = with_ham()
+            .filter(|_| !is_copy)
+            .map(|guard| guard.index(Kind::HamShingles))
+            .collect::<Result<Vec<_>>>()?;
         let added = guards().map(|guard| boilerplate::read(guard.tables)).collect::<Result<Vec<_>>>()?;
         let is_innocent = |shingle: u32| {
             added.iter().any(|added| added.binary_search(&shingle).is_ok())
                 || ham.iter().any(|ham| ham.holds(shingle))
         };
-        let mut counted = 0.0;
-        for neighbour in spam.iter().take(MOST_DISCOUNTED) {
-            if neighbour.similarity > counted && counted < threshold {
-                counted = discounted(contents, is_innocent, signature, &neighbour.signature).max(counted);
+        let closer_ham = near_ham.iter().map(|ham| ham.similarity).find(|&ham| ham >= similarity && !is_copy);
+        let mut found = Self { nearest, closer_ham, is_copy, ..none };
+        for spam in spam.iter().take(if closer_ham.is_some() { 0 } else { MOST_DISCOUNTED }) {
+            if spam.similarity <= found.counted || found.is_match() {
+                break;
             }
+            let pair = Pair { hasher: &contents.sampler.hasher, ours: signature, size, spam };
+            let counted = pair.discounted(is_innocent);
+            let excuse =
+                (counted >= threshold).then(|| pair.excuse(origin, threshold, is_innocent)).flatten();
+            found.excuse = found.excuse.or(excuse);
+            found.counted = found.counted.max(if excuse.is_some() { 0.0 } else { counted });
         }
-        let mut closer_ham = None;
-        for guard in with_ham() {
-            let ham = guard.neighbours(&guard.index(Kind::Bands)?, signature, Side::Ham)?;
-            closer_ham =
-                closer_ham.or(ham.first().map(|ham| ham.similarity).filter(|&ham| ham >= similarity));
-        }
-        Ok(Self { nearest, counted: if closer_ham.is_some() { 0.0 } else { counted }, closer_ham, ..none })
+        Ok(Self { excuse: found.excuse.filter(|_| !found.is_match()), ..found })
     }
+}
+
+/// Whether the message and a learned spam both pose as the ham that has their text.
+fn is_reported_copy(origin: &Origin, spam: &[Neighbour], ham: &[Neighbour]) -> bool {
+    let origins = |all: &[Neighbour]| -> Vec<_> {
+        all.iter().filter(|one| one.similarity >= COPY).map(|one| one.record.origin.0).collect()
+    };
+    let (spam, originals) = (origins(spam), origins(ham));
+    let poses = |copy: &Origin| originals.iter().all(|real| real.is_some_and(|real| copy.poses_as(&real)));
+    !originals.is_empty() && poses(origin) && spam.iter().flatten().any(poses)
 }
 
 fn can_be_compared(one: &Contents, other: &Contents) -> bool {
@@ -126,25 +181,58 @@ fn can_be_compared(one: &Contents, other: &Contents) -> bool {
         || one.sampler.parameters.difference(&other.sampler.parameters).is_none()
 }
 
-/// The similarity to another signature without the shingles of ham and of gateways. Each value that the two
-/// agree on stands for one shingle, which can be looked up.
-fn discounted(
-    contents: &Contents,
-    is_innocent: impl Fn(u32) -> bool,
-    signature: &Signature,
-    theirs: &Signature,
-) -> f64 {
-    let places = signature.0.iter().zip(&theirs.0).enumerate();
-    let mut agreeing = places.filter(|(_, (ours, theirs))| ours == theirs);
-    let (mut asked, mut found) = (0, 0);
-    // The values are a random sample of the text, so if few of the first are in ham, few of all are.
-    while (asked < FIRST_LOOK || 4 * found > asked)
-        && let Some((place, (&value, _))) = agreeing.next()
-    {
-        asked += 1;
-        found += usize::from(contents.sampler.hasher.element_behind(place, value).is_some_and(&is_innocent));
+/// A message beside a learned spam. Each value of a signature stands for one shingle, which can be looked up.
+struct Pair<'a> {
+    hasher: &'a MinHasher,
+    ours: &'a Signature,
+    /// The number of shingles in the message.
+    size: usize,
+    spam: &'a Neighbour<'a>,
+}
+
+impl Pair<'_> {
+    /// The spam's shingles at the places where the message's value compares so with the spam's. They are a random
+    /// sample of those that both have if it is equal, and of those that the message lacks if it is greater.
+    fn sampled(&self, order: Ordering) -> impl Iterator<Item = u32> {
+        let places = self.ours.0.iter().zip(&self.spam.signature.0).enumerate();
+        let chosen = places.filter(move |(_, (ours, theirs))| ours.cmp(theirs) == order);
+        chosen.filter_map(|(place, (_, &value))| self.hasher.element_behind(place, value))
     }
-    let (agreeing, length) = ((asked + agreeing.count()) as f64, signature.0.len() as f64);
-    let shared = agreeing * found as f64 / asked.max(1) as f64;
-    (agreeing - shared) / (length - shared).max(length * LEAST_REMAINDER)
+
+    /// The similarity without the shingles of ham and of gateways.
+    fn discounted(&self, is_innocent: impl Fn(u32) -> bool) -> f64 {
+        let mut agreeing = self.sampled(Ordering::Equal);
+        let (mut asked, mut found) = (0, 0);
+        // If few of the first are in ham, few of all are.
+        while (asked < FIRST_LOOK || 4 * found > asked)
+            && let Some(shingle) = agreeing.next()
+        {
+            asked += 1;
+            found += usize::from(is_innocent(shingle));
+        }
+        let (agreeing, length) = ((asked + agreeing.count()) as f64, self.ours.0.len() as f64);
+        let shared = agreeing * found as f64 / asked.max(1) as f64;
+        (agreeing - shared) / (length - shared).max(length * LEAST_REMAINDER)
+    }
+
+    fn excuse(&self, origin: &Origin, threshold: f64, is_innocent: impl Fn(u32) -> bool) -> Option<Excuse> {
+        let theirs = self.spam.record.origin.0?;
+        if origin.is_at_home && theirs.poses_as(origin) {
+            return Some(Excuse::Original);
+        }
+        let framer = origin.framer.filter(|&framer| theirs.framer == Some(framer))?;
+        // Any of the shared text may be the frame. So a match must have more in common than
+        // a frame can hold, or else all of the spam but its writer's name.
+        let is_named = |shingle| theirs.mentions.is_some_and(|mentions| mentions.holds(shingle));
+        let mut lacking: Vec<_> = self.sampled(Ordering::Greater).collect();
+        let own_share = 1.0 - lacking.len() as f64 / self.ours.0.len() as f64;
+        lacking.sort_unstable();
+        lacking.dedup();
+        lacking.retain(|&shingle| !is_named(shingle) && !is_innocent(shingle));
+        let union = self.size as f64 / own_share;
+        let beyond_frame = union * self.spam.similarity - LONGEST_FRAME;
+        let is_repeat = lacking.len() <= MOST_LACKING
+            || (beyond_frame > 0.0 && beyond_frame >= threshold * (union - LONGEST_FRAME));
+        (!is_repeat).then_some(Excuse::Frame(framer))
+    }
 }

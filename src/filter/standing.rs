@@ -1,5 +1,6 @@
 //! What a verdict says to those who act on mail without a person's word: whether to learn it, and where to file it.
 
+use super::reputation::Reputation;
 use super::verdict::Verdict;
 use crate::label::Label;
 use crate::mail::authentication::Authentication;
@@ -19,8 +20,7 @@ pub struct Standing {
 impl Verdict {
     pub(crate) fn standing(&self) -> Standing {
         let evidence = &self.evidence;
-        let has_sent_ham =
-            evidence.sender.as_ref().is_some_and(|sender| sender.history.ham > 0 || sender.is_correspondent);
+        let has_sent_ham = evidence.sender.as_ref().is_some_and(Reputation::has_sent_ham);
         let is_vouched_for = evidence.listing() == Some(Listing::Allow)
             || evidence.known.as_ref().is_some_and(|label| !label.is_spam())
             || evidence.is_real_reply()

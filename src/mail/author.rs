@@ -18,6 +18,15 @@ const WRITER_FIELDS: [&str; 7] = [
     "reply-to",
 ];
 
+/// Where a list says how to post to it. A newsletter has List-Id too, but takes no posts.
+const POSTING_FIELDS: [&str; 3] = ["list-post", "x-beenthere", "mailing-list"];
+/// An address with one of these passes on what people write.
+const RELAYING_WORDS: [&str; 9] =
+    ["notif", "messag", "forum", "comment", "issue", "tracker", "bugzilla", "jira", "gitlab"];
+/// A display name with one of these is a service's own.
+const SERVICE_WORDS: [&str; 10] =
+    ["notif", "messag", "forum", "team", "support", "service", "reply", "market", "classified", "news"];
+
 /// Whose spam or ham a message counts as.
 #[derive(Default)]
 pub struct Blame {
@@ -39,8 +48,7 @@ pub fn blame(header: &Header, sender: &Address) -> Blame {
         .filter(|field| matches!(field.name.len(), 7..=9 | 11 | 12 | 15 | 17 | 18 | 26 | 27))
     {
         let is = |name: &str| field.name.eq_ignore_ascii_case(name.as_bytes());
-        // A newsletter has List-Id too, but takes no posts.
-        let takes_posts = is("list-post") || is("x-beenthere") || is("mailing-list");
+        let takes_posts = POSTING_FIELDS.into_iter().any(is);
         is_rewritten = is_rewritten || (takes_posts && names(field.value, sender));
         is_list |= takes_posts || is("list-id");
         names_another |= WRITER_FIELDS.into_iter().any(is);
@@ -56,6 +64,68 @@ pub fn blame(header: &Header, sender: &Address) -> Blame {
     let by_name =
         || is_via.then(|| header.text("from").split('<').next().unwrap_or_default().trim().to_lowercase());
     Blame { author: Some(sender.clone()), writer: by_address.filter(|_| !is_via).or_else(by_name) }
+}
+
+/// How the many who write through one address of a tracker, a forum or a marketplace can be told apart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sharing {
+    /// The display name is the writer's.
+    ByName,
+    /// It is the service's own.
+    Unnamed,
+}
+
+/// `None` for an address that has one writer, as nearly all do.
+pub fn sharing(header: &Header, sender: &Address, display_name: &str) -> Option<Sharing> {
+    let mailbox = sender.as_str().rsplit_once('@')?.0;
+    let is_unanswered = mailbox.contains("reply") && mailbox.contains("no");
+    let is_relay = RELAYING_WORDS.iter().any(|word| mailbox.contains(word))
+        || (is_unanswered && header.raw("in-reply-to").is_some());
+    let answered_at = header.addresses("reply-to").into_iter().next().filter(|other| other != sender);
+    // Each thread has an address for answers, with a token in it.
+    let has_thread = answered_at.is_some_and(|other| {
+        let is_token = |text: &str| text.contains(|c: char| c == '+' || c.is_ascii_digit());
+        other.as_str().split('@').next().is_some_and(is_token)
+            && !is_token(mailbox)
+            && (is_relay || is_unanswered || registered(other.domain()) == registered(sender.domain()))
+            && !POSTING_FIELDS
+                .iter()
+                .any(|name| !is_relay && header.raw(name).is_some_and(|value| names(value, &other)))
+    });
+    if !(is_relay || has_thread) {
+        return None;
+    }
+    let name = display_name.split(['(', '[', '@', '|']).next().unwrap_or_default().to_lowercase();
+    let site = registered(sender.domain()).and_then(|site| site.split('.').next()).unwrap_or_default();
+    let is_own = |word: &str| {
+        (word.len() >= 3 && (site.contains(word) || mailbox.contains(word)))
+            || word == site
+            || SERVICE_WORDS.iter().any(|known| word.contains(known))
+    };
+    let mut words = name.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).peekable();
+    if words.peek().is_some() && !words.any(is_own) {
+        Some(Sharing::ByName)
+    } else {
+        has_thread.then_some(Sharing::Unnamed)
+    }
+}
+
+pub fn takes_posts(header: &Header) -> bool {
+    POSTING_FIELDS.iter().any(|name| header.raw(name).is_some())
+}
+
+/// The id of the list that a message came through (RFC 2919), or else the address for posts to it.
+pub fn list(header: &Header) -> Option<String> {
+    let cut = |value: &[u8]| String::from_utf8_lossy(&value[..value.len().min(1000)]).to_lowercase();
+    let by_id = header.raw("list-id").map(cut).and_then(|value| {
+        let id = value.rsplit('<').next()?.split('>').next()?.trim();
+        (!id.is_empty()).then(|| id.to_owned())
+    });
+    by_id.or_else(|| {
+        let value = cut(POSTING_FIELDS.iter().find_map(|name| header.raw(name))?);
+        let mut words = value.split(['<', '>', ':', '?', ' ', ';']);
+        words.find(|word| word.contains('@')).map(|address| address.trim().to_owned())
+    })
 }
 
 fn may_say_via(field: &[u8]) -> bool {

@@ -1,5 +1,8 @@
 //! Messages that only carry another: a filter's report, a bounce and a forward.
 
+pub mod quoting;
+
+pub use super::author::{Sharing, list, sharing, takes_posts};
 use super::content::Content;
 use super::header::{Header, Place, is_blank, is_usual, lines};
 use super::limits;
@@ -148,15 +151,21 @@ fn pasted(notice: Cow<[u8]>) -> Option<Returned> {
 pub fn is_forward(subject: &str, content: &Content) -> bool {
     const PREFIXES: [&str; 12] =
         ["fwd", "fw", "wg", "tr", "rv", "enc", "i", "vs", "vl", "doorst", "pd", "转发"];
-    const FROM: [&str; 8] = ["From", "Von", "De", "Da", "Van", "Od", "От", "Från"];
     let prefix = subject.split([':', '：']).next().unwrap_or_default().trim_start_matches('[');
-    let quotes_a_sender = |line: &str| {
-        let (name, value) = line.split_once(':').unwrap_or_default();
-        FROM.contains(&name.trim_matches(['>', '*', ' '])) && value.contains('@')
-    };
+    attaches_message(content)
+        || (PREFIXES.iter().any(|known| prefix.eq_ignore_ascii_case(known))
+            && (content.text.lines().take(60).any(names_a_sender)
+                || content.text.contains("Forwarded message")))
+}
+
+pub fn attaches_message(content: &Content) -> bool {
     content.media_types.iter().any(|media| media == "message/rfc822")
         || content.attachments.iter().any(|attachment| attachment.name.ends_with(".eml"))
-        || (PREFIXES.iter().any(|known| prefix.eq_ignore_ascii_case(known))
-            && (content.text.lines().take(60).any(quotes_a_sender)
-                || content.text.contains("Forwarded message")))
+}
+
+/// Whether a line of text is the From of a pasted header.
+pub fn names_a_sender(line: &str) -> bool {
+    const FROM: [&str; 8] = ["From", "Von", "De", "Da", "Van", "Od", "От", "Från"];
+    let (name, value) = line.split_once(':').unwrap_or_default();
+    FROM.contains(&name.trim_matches(['>', '*', ' '])) && value.contains('@')
 }

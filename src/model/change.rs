@@ -22,14 +22,9 @@ pub struct Change {
     pub only_if_newer: bool,
 }
 
-#[derive(Clone, Debug, Encode, Decode)]
+/// `wire` encodes it.
+#[derive(Clone, Debug)]
 pub enum Edit {
-    /// As the first release sends it. New kinds go at the end, so that those of earlier releases still decode.
-    LearnWithoutExample {
-        sample: Sample,
-        legacy: legacy::Features,
-        label: StoredLabel,
-    },
     Forget(MessageId),
     /// `None` takes the entry off its list.
     List {
@@ -50,7 +45,7 @@ pub enum Edit {
     Sent(Sent),
 }
 
-/// A message to learn, from either kind of edit.
+/// A message to learn.
 #[derive(Clone, Copy)]
 pub struct Learning<'a> {
     pub sample: &'a Sample,
@@ -113,9 +108,6 @@ impl Edit {
 
     pub fn learning(&self) -> Option<Learning<'_>> {
         match self {
-            Self::LearnWithoutExample { sample, legacy, label } => {
-                Some(Learning { sample, legacy, example: None, label: &label.0, basis: Basis::Taught })
-            }
             Self::Learn { sample, legacy, example, label, basis } => {
                 Some(Learning { sample, legacy, example: example.as_ref(), label: &label.0, basis: *basis })
             }

@@ -2,7 +2,7 @@
 
 use super::change::{Change, Edit, Learning, Outcome, Pruning};
 use super::examples::{self, Offer};
-use super::index::{self, Kind, Side};
+use super::index::{self, Kind};
 use super::lists::{Entry, Listed, Listing};
 use super::reservoir::Reservoir;
 use super::senders::{self, Step};
@@ -12,6 +12,7 @@ use crate::error::{Error, Result};
 use crate::features::identity::MessageId;
 use crate::features::sample::Sampler;
 use crate::sketch::hash::Key;
+use crate::store::codec::Appended;
 use crate::store::tables::{Table, Writer};
 use crate::time::Time;
 
@@ -65,7 +66,7 @@ impl<'a> Editor<'a, '_> {
             return Ok(Outcome::Unchanged);
         }
         match &change.edit {
-            Edit::LearnWithoutExample { .. } | Edit::Learn { .. } => change
+            Edit::Learn { .. } => change
                 .edit
                 .learning()
                 .map_or(Ok(Outcome::Unchanged), |learning| self.learn(learning, change.time)),
@@ -120,23 +121,20 @@ impl<'a> Editor<'a, '_> {
             sender: sample.sender,
             legacy_rank,
             signature: &signature,
+            origin: Appended(sample.origin),
         };
         self.writer.put(Table::Records, &slot.key(), &record)?;
         self.writer.put(Table::Ids, &sample.id.0, &Known::Held(slot))?;
         if let Some(signature) = &sample.signature {
-            let side = if label.is_spam() { Side::Spam } else { Side::Ham };
             self.index.add(
                 Kind::Bands,
-                self.sampler.parameters.banding.keys(signature, side.space()).map(Key::high),
+                self.sampler.parameters.banding.keys(signature, record.side().space()).map(Key::high),
                 slot,
             );
             self.index.add(Kind::HamShingles, sample.shingles.iter().copied(), slot);
         }
-        match sample.sender {
-            Some(sender) if label.is_spam() => self.senders.push(sender, Step::Add(learned.day())),
-            Some(sender) => senders::count_ham(self.writer, sender, 1)?,
-            None => {}
-        }
+        self.index.add(Kind::Bands, record.party_keys(), slot);
+        self.senders.count(self.writer, &record, Step::Add(learned.day()))?;
         if keeps_legacy {
             legacy::admit(self.writer, &mut self.state, &record, legacy_features)?;
         }
@@ -152,16 +150,12 @@ impl<'a> Editor<'a, '_> {
     /// Takes a message out of every table. Returns whether it was in a learner's reservoir.
     fn remove(&mut self, slot: Slot) -> Result<bool> {
         let record = Record::read(self.writer.reader(), slot)?;
-        let Record { id, class, learned, sender, legacy_rank, .. } = record;
-        let without_signature = Record { id, class, learned, sender, legacy_rank, signature: &[] };
-        if !record.signature.is_empty() {
+        let Record { id, class, learned, sender, legacy_rank, origin, .. } = record;
+        let without_signature = Record { id, class, learned, sender, legacy_rank, signature: &[], origin };
+        if !record.signature.is_empty() || record.party_keys().next().is_some() {
             self.index.remove(slot);
         }
-        match sender {
-            Some(sender) if class == ClassId::SPAM => self.senders.push(sender, Step::Remove),
-            Some(sender) => senders::count_ham(self.writer, sender, -1)?,
-            None => {}
-        }
+        self.senders.count(self.writer, &without_signature, Step::Remove)?;
         self.writer.delete(Table::Records, &slot.key())?;
         self.writer.delete(Table::Ids, &id.0)?;
         let messages = &mut self.state.class_mut(class)?.messages;

@@ -1,4 +1,4 @@
-//! The stored indexes, from LSH band keys and from shingles of ham to messages.
+//! The stored indexes, from LSH band keys, parties and shingles of ham to messages.
 //!
 //! A B-tree would rewrite a page for each of a message's keys. These are sorted runs instead: a commit
 //! writes one new run and folds the small ones into it, so there are only a few at any size.

@@ -1,7 +1,7 @@
 //! What has been learned, and every way to read or change it.
 //!
 //! A model is a function of a sequence of changes (`change`), which `editor` applies to the tables of the three
-//! stages: `senders` and `lists`, `index`, and `examples` with `fitting`. `contents` and `opinion` answer what
+//! stages: `senders`, `recent` and `lists`, `index`, and `examples` with `fitting`. `contents` and `opinion` answer what
 //! classifying asks. `outbox` and `replica` let hosts apply one sequence, and `migration` with `legacy`
 //! keeps the models of earlier releases working. Start at `Model::read` and `Model::apply`.
 
@@ -20,6 +20,7 @@ pub mod live;
 mod migration;
 pub mod opinion;
 pub mod outbox;
+mod recent;
 mod refit;
 pub mod replica;
 mod reservoir;
@@ -28,6 +29,7 @@ pub mod senders;
 pub mod state;
 pub mod upkeep;
 pub mod users;
+mod wire;
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::features::identity::MessageId;

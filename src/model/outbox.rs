@@ -75,9 +75,7 @@ struct Forecast<'t> {
 impl Forecast<'_> {
     fn next(&mut self, change: &Change) -> Result<Outcome> {
         let (id, new) = match &change.edit {
-            Edit::LearnWithoutExample { sample, label, .. } | Edit::Learn { sample, label, .. } => {
-                (sample.id, Some(label.0.clone()))
-            }
+            Edit::Learn { sample, label, .. } => (sample.id, Some(label.0.clone())),
             Edit::Sent(sent) => {
                 return Ok(Outcome::between(correspondents::find(self.tables, sent.id)?.map(drop), Some(())));
             }
@@ -158,9 +156,7 @@ pub fn random() -> Result<[u8; 16]> {
 /// Whether a change differs from what the model knows of its subject, and is the later of the two.
 pub fn is_news(tables: Reader, state: &State, change: &Change) -> Result<bool> {
     let (id, label) = match &change.edit {
-        Edit::LearnWithoutExample { sample, label, .. } | Edit::Learn { sample, label, .. } => {
-            (sample.id, Some(&label.0))
-        }
+        Edit::Learn { sample, label, .. } => (sample.id, Some(&label.0)),
         Edit::Forget(id) => (*id, None),
         Edit::List { entry, listing } => {
             let listed = Listed::find(tables, entry)?;
@@ -190,7 +186,7 @@ pub fn is_news(tables: Reader, state: &State, change: &Change) -> Result<bool> {
 /// Whether the model holds a later decision on the subject of a change.
 pub fn is_superseded(tables: Reader, change: &Change) -> Result<bool> {
     let id = match &change.edit {
-        Edit::LearnWithoutExample { sample, .. } | Edit::Learn { sample, .. } => sample.id,
+        Edit::Learn { sample, .. } => sample.id,
         Edit::Forget(id) => *id,
         Edit::List { entry, .. } => {
             return Ok(Listed::find(tables, entry)?.is_some_and(|listed| listed.time > change.time));

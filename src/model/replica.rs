@@ -30,7 +30,6 @@ pub fn decode_changes(bytes: &[u8], parameters: &Parameters) -> Option<Vec<Chang
     let fits =
         |sample: &Sample| sample.signature.as_ref().is_none_or(|s| s.0.len() == parameters.hashes as usize);
     let is_sound = |change: &Change| match &change.edit {
-        Edit::LearnWithoutExample { sample, .. } => fits(sample),
         Edit::Learn { sample, example, .. } => {
             fits(sample) && example.as_ref().is_none_or(examples::is_sound)
         }
@@ -202,7 +201,7 @@ fn change_behind(contents: &Contents, row: &Row) -> Result<Change> {
     shingles.dedup();
     let example = Held::find(contents.tables, slot)?.map(|held| held.packed(contents.tables)).transpose()?;
     let signature = Some(signature).filter(|signature| !signature.0.is_empty());
-    let sample = Sample { id, sender: record.sender, signature, shingles };
+    let sample = Sample { id, sender: record.sender, signature, shingles, origin: record.origin.0 };
     let edit = Edit::learn(sample, example, contents.state.class(record.class)?.label(), Basis::Taught)
         .with_legacy(legacy::features_of(contents.tables, &record)?);
     Ok(Change { edit, time: record.learned, only_if_newer: true })

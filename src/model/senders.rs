@@ -18,6 +18,8 @@ pub const ERROR_RATE: f64 = 1e-4;
 const SHARD_CAPACITY: usize = 70;
 /// The shards double at this mean load. It is below their capacity, because loads are uneven.
 const MEAN_LOAD: u64 = 60;
+/// Among the senders of ham, this counts every ham that has an origin.
+const ANY_ORIGIN: Key = Key(0);
 
 pub fn shape() -> Shape {
     static SHAPE: LazyLock<Shape> = LazyLock::new(|| Shape::for_capacity(SHARD_CAPACITY, ERROR_RATE));
@@ -86,7 +88,12 @@ fn ham_from(tables: Reader, sender: Key) -> Result<u32> {
     Ok(tables.get(Table::HamSenders, &sender.0.to_be_bytes())?.unwrap_or(0))
 }
 
-pub fn count_ham(writer: &mut Writer, sender: Key, step: i32) -> Result<()> {
+/// How much ham is filed under its list or service, if it had one. That of earlier formats is not.
+pub fn ham_with_origin(tables: Reader) -> Result<u32> {
+    ham_from(tables, ANY_ORIGIN)
+}
+
+fn count_ham(writer: &mut Writer, sender: Key, step: i32) -> Result<()> {
     match ham_from(writer.reader(), sender)?.saturating_add_signed(step) {
         0 => writer.delete(Table::HamSenders, &sender.0.to_be_bytes()).map(drop),
         count => writer.put(Table::HamSenders, &sender.0.to_be_bytes(), &count),
@@ -108,8 +115,15 @@ pub struct Update {
 }
 
 impl Update {
-    pub fn push(&mut self, sender: Key, step: Step) {
-        self.steps.push((sender, step));
+    /// Puts a message on its sender's record, or takes it off.
+    pub fn count(&mut self, writer: &mut Writer, record: &Record, step: Step) -> Result<()> {
+        if record.class == ClassId::SPAM {
+            self.steps.extend(record.sender.map(|sender| (sender, step)));
+            return Ok(());
+        }
+        let step = if matches!(step, Step::Add(_)) { 1 } else { -1 };
+        let mut keys = record.sender.into_iter().chain(record.origin.0.map(|_| ANY_ORIGIN));
+        keys.try_for_each(|key| count_ham(writer, key, step))
     }
 
     pub fn commit(mut self, writer: &mut Writer, state: &mut SenderState) -> Result<()> {

@@ -3,8 +3,10 @@
 use super::legacy::stored as legacy;
 use crate::error::{Error, Result};
 use crate::features::identity::MessageId;
+use crate::features::sample::origin::Origin;
 use crate::label::{Label, StoredLabel};
 use crate::sketch::hash::Key;
+use crate::store::codec::Appended;
 use crate::store::tables::{Reader, Table, Writer};
 use crate::time::Time;
 use bincode::{BorrowDecode, Decode, Encode};
@@ -87,6 +89,7 @@ pub struct Record<'a> {
     pub legacy_rank: legacy::Rank,
     /// As `MinHasher::pack` gives it. Empty if the text was too short to compare.
     pub signature: &'a [u8],
+    pub origin: Appended<Origin>,
 }
 
 impl<'a> Record<'a> {

@@ -6,7 +6,7 @@ use super::fitting::{self, Part};
 use super::index::{Kind, Side};
 use super::outbox::{self, AHEAD_KEY, POSITION_KEY};
 use super::reservoir::Reservoir;
-use super::state::{ClassId, Known, Record, Slot, State};
+use super::state::{Known, Record, Slot, State};
 use super::{Model, legacy, migration, senders};
 use crate::error::{Error, Result};
 use crate::store::archive;
@@ -130,12 +130,11 @@ fn verify_records(contents: &Contents) -> Result<()> {
             tables.get(Table::Ids, &record.id.0)? == Some(Known::Held(slot)),
             "a message has lost its id",
         )?;
-        let side = if record.class == ClassId::SPAM { Side::Spam } else { Side::Ham };
+        let side = record.side();
         let signature = contents.sampler.hasher.unpack(record.signature);
-        balance = parameters
-            .banding
-            .keys(&signature, side.space())
-            .fold(balance, |b, k| b.wrapping_add(weigh(k.high(), slot)));
+        let keys = parameters.banding.keys(&signature, side.space()).map(|key| key.high());
+        balance =
+            keys.chain(record.party_keys()).fold(balance, |sum, key| sum.wrapping_add(weigh(key, slot)));
         if let Some(sender) = record.sender {
             let history = senders::history(tables, contents.state.senders, sender)?;
             let is_counted = match side {

@@ -2,7 +2,10 @@
 
 use crate::error::{Error, Result};
 use bincode::config::{Config, standard};
-use bincode::{BorrowDecode, Encode};
+use bincode::de::Decoder;
+use bincode::de::read::Reader;
+use bincode::error::DecodeError;
+use bincode::{BorrowDecode, Decode, Encode};
 
 /// No record comes near this, and a damaged length must not claim all memory.
 const DECODE_LIMIT: usize = 64 << 20;
@@ -20,5 +23,21 @@ pub fn decode<'a, T: BorrowDecode<'a, ()>>(bytes: &'a [u8]) -> Result<T> {
     match bincode::borrow_decode_from_slice(bytes, config()) {
         Ok((value, length)) if length == bytes.len() => Ok(value),
         _ => Err(Error::damaged("a record cannot be decoded")),
+    }
+}
+
+/// An optional last field, which the records of earlier formats lack altogether. Such a record must be decoded alone.
+#[derive(Clone, Copy, Debug, Encode)]
+pub struct Appended<T>(pub Option<T>);
+
+impl<Context, T: Decode<Context>> Decode<Context> for Appended<T> {
+    fn decode<D: Decoder<Context = Context>>(from: &mut D) -> std::result::Result<Self, DecodeError> {
+        if from.reader().peek_read(1).is_some() { Decode::decode(from).map(Self) } else { Ok(Self(None)) }
+    }
+}
+
+impl<'a, Context, T: Decode<Context>> BorrowDecode<'a, Context> for Appended<T> {
+    fn borrow_decode<D: Decoder<Context = Context>>(from: &mut D) -> std::result::Result<Self, DecodeError> {
+        Decode::decode(from)
     }
 }

@@ -14,7 +14,7 @@ pub mod map;
 pub mod tables;
 
 /// The version of the model, of its export and of what hosts share.
-pub const FORMAT_VERSION: u32 = 3;
+pub const FORMAT_VERSION: u32 = 4;
 
 pub fn check_version(found: u32) -> crate::error::Result<()> {
     if found <= FORMAT_VERSION {

@@ -2,6 +2,7 @@
 
 use super::stopwords::StopSet;
 use super::words::{Word, links};
+use crate::sketch::hash::Key;
 use std::borrow::Cow;
 
 /// After so many words with no stop word, every word starts a shingle until the next one.
@@ -39,6 +40,12 @@ pub fn with_fallback(words: &[Word], stops: &StopSet, out: &mut Vec<u32>) {
             out.clear();
         }
     }
+}
+
+/// Every run of three words that holds one of these.
+pub fn around<'a>(words: &'a [Word], keys: &'a [Key]) -> impl Iterator<Item = u32> + 'a {
+    let places = (0..words.len()).filter(|&at| keys.contains(&words[at].key));
+    places.flat_map(|at| words[at.saturating_sub(2)..words.len().min(at + 3)].array_windows().map(shingle))
 }
 
 /// The words outside web addresses: a shared site or tracking path is not shared text.

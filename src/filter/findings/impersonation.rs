@@ -2,7 +2,7 @@
 
 use super::mailing_list;
 use crate::error::Result;
-use crate::features::addresses::addresses_in;
+use crate::features::addresses::{addresses_in, is_freemail};
 use crate::features::resemblance::{Domain, Name};
 use crate::filter::case::Case;
 use crate::filter::evidence::Evidence;
@@ -25,9 +25,8 @@ const MOST_LISTED: u64 = 250;
 const MOST_HOSTS: usize = 50;
 
 pub fn find(case: &Case, evidence: &Evidence, findings: &mut Findings) -> Result<()> {
-    let is_stranger = |sender: &&Reputation| {
-        sender.history.ham == 0 && !sender.is_correspondent && sender.listing() != Some(Listing::Allow)
-    };
+    let is_stranger =
+        |sender: &&Reputation| !sender.is_familiar() && sender.listing() != Some(Listing::Allow);
     let sender = evidence.sender.as_ref().filter(is_stranger).filter(|_| evidence.method.has_guards);
     let Some(sender) = sender.filter(|_| !case.reading.is_bounce) else { return Ok(()) };
     let Some(domain) = Domain::of(sender.address.domain()) else { return Ok(()) };
@@ -58,6 +57,29 @@ impl Suspect<'_> {
         Ok(self.has_sent && self.case.layers.any(|layer| holds(layer.contents.tables))?)
     }
 
+    fn is_known_at(&self, name: Name, domain: &Domain) -> Result<bool> {
+        name.at(domain).map_or(Ok(false), |key| self.is_known(key))
+    }
+
+    /// A calendar or a file store writes in someone's name, and has answers go to that person. An impostor wants
+    /// them for himself, and no such service writes from a public provider.
+    fn is_answered_by_owner(&self, name: Option<Name>) -> Result<bool> {
+        let answered_at = self.case.reading.message.header.addresses("reply-to");
+        if answered_at.is_empty() || is_freemail(self.sender.address.domain().as_bytes()) {
+            return Ok(false);
+        }
+        for address in &answered_at {
+            let is_at_firm = match name.zip(Domain::of(address.domain())) {
+                Some((name, domain)) => self.is_known_at(name, &domain)?,
+                None => false,
+            };
+            if !is_at_firm && !self.case.layers.any(|layer| layer.contents.has_written_to(address))? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
     fn borrowed_name(&self) -> Result<Option<String>> {
         let (address, message) = (&self.sender.address, &self.case.reading.message);
         // A list that has put its own address into From keeps the poster's name there.
@@ -65,11 +87,9 @@ impl Suspect<'_> {
             return Ok(None);
         }
         let shown = &message.display_name;
-        let mut is_borrowed = match Name::of(shown) {
-            Some(name) => {
-                self.is_known(name.0)?
-                    && !name.at(&self.domain).map_or(Ok(false), |key| self.is_known(key))?
-            }
+        let name = Name::of(shown);
+        let mut is_borrowed = match name {
+            Some(name) => self.is_known(name.0)? && !self.is_known_at(name, &self.domain)?,
             None => false,
         };
         let words = shown.split(|c: char| c.is_whitespace() || "<>()[]\"',".contains(c));
@@ -78,7 +98,7 @@ impl Suspect<'_> {
             is_borrowed |= self.case.layers.any(|layer| layer.contents.has_written_to(&other))?;
         }
         // On a list, people post from whichever address is at hand, and not to the user alone.
-        if !is_borrowed || mailing_list::is_known(self.case)? {
+        if !is_borrowed || self.is_answered_by_owner(name)? || mailing_list::is_known(self.case)? {
             return Ok(None);
         }
         let [shown, address] = [shown, address.as_str()].map(|text| printable(text, 100));

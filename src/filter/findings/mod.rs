@@ -6,7 +6,8 @@ mod dns_lists;
 mod impersonation;
 mod learner;
 mod limits;
-mod mailing_list;
+pub(super) mod mailing_list;
+mod quoting;
 mod rules;
 mod sender;
 mod signs;
@@ -35,6 +36,7 @@ const EVIDENCE: &[Find] = &[
 
 /// Each moves the sum of all before it, so a later one overrules an earlier one.
 const CAPS: &[Find] = &[
+    quoting::find,
     caps::cutoff,
     authentication::own_domain,
     caps::reply,
@@ -46,7 +48,13 @@ const CAPS: &[Find] = &[
 ];
 
 pub fn find_all(case: &Case, evidence: &Evidence) -> Result<Findings> {
+    let mut findings = find_evidence(case, evidence)?;
+    CAPS.iter().try_for_each(|find| find(case, evidence, &mut findings))?;
+    Ok(findings)
+}
+
+fn find_evidence(case: &Case, evidence: &Evidence) -> Result<Findings> {
     let mut findings = Findings::new(&case.policy.scores);
-    EVIDENCE.iter().chain(CAPS).try_for_each(|find| find(case, evidence, &mut findings))?;
+    EVIDENCE.iter().try_for_each(|find| find(case, evidence, &mut findings))?;
     Ok(findings)
 }

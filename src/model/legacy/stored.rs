@@ -1,6 +1,27 @@
 //! What earlier feature versions keep inside today's records. Only this folder looks into them.
 
+use crate::features::sample::Sample;
+use crate::model::change::Edit;
+use crate::model::state::Basis;
+use bincode::de::Decoder;
+use bincode::error::DecodeError;
 use bincode::{Decode, Encode};
+
+/// The numbers under which formats 1, and 2 and 3, encode a lesson.
+const LESSON_WITHOUT_EXAMPLE: u32 = 0;
+const LESSON_WITHOUT_ORIGIN: u32 = 5;
+
+/// A lesson from the stream or the outbox of an earlier release, after the number for its kind.
+pub fn decode_lesson<D: Decoder>(kind: u32, from: &mut D) -> Result<Edit, DecodeError> {
+    let (id, sender, signature, shingles, legacy) = Decode::decode(from)?;
+    let (example, label, basis) = match kind {
+        LESSON_WITHOUT_EXAMPLE => (None, Decode::decode(from)?, Basis::Taught),
+        LESSON_WITHOUT_ORIGIN => Decode::decode(from)?,
+        _ => return Err(DecodeError::Other("an unknown kind of edit")),
+    };
+    let sample = Sample { id, sender, signature, shingles, origin: None };
+    Ok(Edit::Learn { sample, legacy, example, label, basis })
+}
 
 /// A message's features of an earlier version. Empty unless the model still has a learner of that version.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Encode, Decode)]
