@@ -45,6 +45,7 @@ mod mailbox;
 mod model;
 mod parallel;
 mod serve;
+mod setup;
 mod share;
 mod sketch;
 mod status;

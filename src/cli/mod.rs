@@ -14,6 +14,7 @@ mod filter;
 mod forwards;
 mod help;
 mod history;
+mod init;
 mod lists;
 mod manual;
 mod output;
@@ -47,8 +48,7 @@ use std::process::ExitCode;
 #[derive(Parser)]
 #[command(name = "spamlsh", version, max_term_width = 100)]
 #[command(
-    after_help = "Try `spamlsh demo`. Then `spamlsh watch ~/Maildir`, or `spamlsh train Junk`, `spamlsh train --ham Inbox` and \
-    `spamlsh classify message.eml`."
+    after_help = "Start with `spamlsh init`, or try `spamlsh demo`. `spamlsh COMMAND --help` describes one command."
 )]
 struct Cli {
     #[command(subcommand)]
@@ -68,6 +68,8 @@ struct Shared {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Set up a filtered mailbox, from your mail address or a Maildir
+    Init(init::Init),
     /// Move spam to Junk in a Maildir or an IMAP account, and learn from what you move
     Watch(watch::Watch),
     /// Say how the watchers are doing and how ready the model is; exit 1 if one is failing
@@ -104,7 +106,7 @@ enum Command {
     Similar(similar::Similar),
     /// Always pass mail from these senders
     Allow(lists::Entries),
-    /// Always flag mail from these senders
+    /// Always flag mail from these senders: your block list, apart from the blacklist that is learned
     Block(lists::Entries),
     /// Name your own addresses, which spam forges, so that no allow entry covers them
     Own(lists::Entries),
@@ -112,7 +114,7 @@ enum Command {
     Unlist(lists::Entries),
     /// Show the allow, block and own lists
     Lists(lists::Show),
-    /// Show a sender's standing
+    /// Show what is learned of a sender, such as a blacklisting, and any list that covers it
     Sender(lists::Sender),
     /// Catch up once with the shared model, and send the outbox
     Sync(sync::Options),
@@ -208,9 +210,10 @@ fn run(cli: Cli) -> Result<Exit> {
         | Command::Check(check::Check { stamping, .. }) => stamping.clone(),
         _ => settings::Stamping::default(),
     };
-    let context =
-        Context::new(Given { config: cli.shared.config, general: cli.shared.settings, judging, stamping });
+    let given = Given { config: cli.shared.config, general: cli.shared.settings, judging, stamping };
+    let context = Context::new(given.clone());
     match cli.command {
+        Command::Init(init) => init.run(given),
         Command::Watch(watch) => watch.run(&context?),
         Command::Status(status) => status.run(&context?),
         Command::Undo(undo) => undo.run(&context?),

@@ -1,5 +1,6 @@
 //! `watch` against Dovecot on loopback. `doveadm` plays the owner's mail program.
 
+mod init;
 mod mirrors;
 mod relay;
 mod servers;

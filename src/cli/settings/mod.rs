@@ -1,5 +1,6 @@
 //! Settings: from flags, else the environment, else one TOML `file`. This file names them, in groups.
 
+pub mod edit;
 mod file;
 mod rules;
 pub mod values;
