@@ -13,6 +13,7 @@ header   LOCAL_NOTICE Subject =~ /^NOTICE/i   # a comment
 describe LOCAL_NOTICE It's a notice, \#1
 header   LOCAL_FROM From:addr !~ m{@home\.example$}
 body     LOCAL_SHED /\bbicycle shed\b/
+score    LOCAL_SHED 1
 score    LOCAL_SHED (-3)
 body     LOCAL_OFF /roof/
 score    LOCAL_OFF 0
@@ -36,7 +37,7 @@ fn each_line_is_converted_or_named() {
     home.write("local.cf", LOCAL_CF);
     let ran = home.run("convert local.cf").ok();
     let named: Vec<_> = ran.err.lines().map(|line| line.split(':').nth(2).unwrap()).collect();
-    assert_eq!(named, ["14", "15", "18", "20", "21", "22", "23", "24"], "{}", ran.err);
+    assert_eq!(named, ["15", "16", "19", "21", "22", "23", "24", "25"], "{}", ran.err);
     assert!(!ran.err.contains("secret"));
     for line in [
         "trusted-networks = ['192.0.2.0/24', '198.51.0.0/16', '2001:db8::1/128']",
@@ -56,12 +57,61 @@ fn each_line_is_converted_or_named() {
     home.run("convert absent.cf").fails_with("absent.cf");
 }
 
-#[test]
-fn dns_lists_are_carried_over_with_their_server() {
-    let lines = "header L eval:check_rbl('l-lastexternal', 'hosts.example.')\ndns_server [127.0.0.1]:5353\n";
+/// The settings without their comments, and the numbers of the lines that were named.
+fn converted(lines: &str) -> (String, Vec<u32>) {
     let ran = Home::new().feed("convert -", lines).ok();
-    assert!(
-        ran.out.ends_with("resolver = '127.0.0.1:5353'\ndnsbl = ['hosts.example']\n") && ran.err.is_empty(),
-        "{ran:?}"
+    let settings: Vec<_> =
+        ran.out.lines().filter(|line| !line.is_empty() && !line.starts_with('#')).collect();
+    (
+        settings.join("\n"),
+        ran.err.lines().map(|line| line.split(':').nth(2).unwrap().parse().unwrap()).collect(),
+    )
+}
+
+#[test]
+fn block_lists_are_carried_over_with_the_first_server_and_their_points() {
+    let (settings, named) = converted(
+        "header L eval:check_rbl('l-lastexternal', 'hosts.example.')
+         dns_server [127.0.0.1]:5353
+         dns_server 127.0.0.2
+         body U eval:check_uridnsbl('U')
+         urirhssub U links.example. A 2
+         score U 3.5",
     );
+    let lists = "dnsbl = ['hosts.example']\nuribl = ['links.example']\n[scores]\nDNSBL = 1\nURIBL = 3.5";
+    assert_eq!((settings, named), (format!("resolver = '127.0.0.1:5353'\n{lists}"), vec![3]));
+}
+
+#[test]
+fn no_other_list_becomes_a_block_list() {
+    const LIST: &str = "header L eval:check_rbl('l', 'hosts.example.')";
+    for (lines, named) in [
+        (format!("{LIST}\nscore L -5"), &[2, 3][..]),
+        (format!("tflags L net nice\n{LIST}"), &[2, 3]),
+        (format!("{LIST}\nscore L 0"), &[]),
+        (format!("{LIST}\nscore L 0.001"), &[2, 3]),
+        (format!("{LIST}\nskip_rbl_checks 1"), &[2]),
+        (format!("{LIST}\nheader W eval:check_rbl_sub('l', '127.0.0.5')\nscore W -1"), &[2, 3, 4]),
+        (LIST.replace(" L ", " __L "), &[2]),
+        (LIST.replace(')', ", '127.0.0.2')"), &[2]),
+        ("urirhssub B links.example. A 2\nurirhssub W links.example A 16\nscore W -2".into(), &[2, 3, 4]),
+    ] {
+        let expected = ("resolver = '127.0.0.1:53'".to_owned(), named.to_vec());
+        assert_eq!(converted(&format!("dns_server 127.0.0.1\n{lines}")), expected, "{lines}");
+    }
+}
+
+#[test]
+fn a_rule_is_carried_over_whole_or_not_at_all() {
+    for (lines, named) in [
+        ("body R /a/\nif (version >= 4)\nscore R -1\nendif", &[1, 2, 3][..]),
+        ("body R /a/\nrawbody R /b/", &[1, 2]),
+        ("body R /a/\ntflags R multiple", &[1, 2]),
+        ("body R /<A>/\nreplace_rules R", &[1, 2]),
+        ("body R /a/\nscore R (2)", &[1, 2]),
+        ("header R envelopefrom:addr =~ /a/", &[1]),
+        ("trusted_networks !192.0.2.1\ntrusted_networks 192.0.2.", &[1, 2]),
+    ] {
+        assert_eq!(converted(lines), (String::new(), named.to_vec()), "{lines}");
+    }
 }

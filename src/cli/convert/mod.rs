@@ -1,15 +1,18 @@
-//! `convert`: SpamAssassin's `local.cf` becomes a settings file.
+//! `convert`: SpamAssassin's `local.cf` becomes a settings file. What would change its meaning is named and left out.
 
 mod directives;
-mod perl;
+mod dns_lists;
+mod lines;
+mod named;
 mod written;
 
 use super::output::{Exit, Output};
-use crate::error::{Result, cannot};
+use crate::error::{Error, Result, cannot};
 use crate::mail::charset;
 use crate::text::printable;
 use std::io::Read;
 use std::path::PathBuf;
+use std::str::FromStr;
 
 #[derive(clap::Args)]
 pub struct Convert {
@@ -40,4 +43,12 @@ impl Convert {
         out.text(settings)?;
         out.finish(Exit::Done)
     }
+}
+
+fn checked<T: FromStr<Err: ToString>>(text: &str) -> Result<T> {
+    text.parse().map_err(|cause: T::Err| Error::invalid(cause.to_string()))
+}
+
+fn refuse<T>(cause: &str) -> Result<T> {
+    Err(Error::invalid(cause))
 }

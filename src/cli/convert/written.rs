@@ -1,5 +1,7 @@
 //! The settings that `convert` prints, as TOML.
 
+use super::dns_lists::Kind;
+use crate::cli::settings::edit::quoted;
 use std::collections::BTreeMap;
 use std::fmt;
 
@@ -12,6 +14,8 @@ pub struct Settings {
     pub rules: Vec<Rule>,
     /// The lists live in the model, so their entries become commands to run.
     pub commands: Vec<String>,
+    /// The kinds of DNS list that the file turns off.
+    pub skipped_lists: Vec<Kind>,
 }
 
 pub struct Rule {
@@ -22,17 +26,13 @@ pub struct Rule {
     pub reason: Option<String>,
 }
 
-/// A TOML string, in single quotes where it can be, so that a pattern keeps its backslashes.
-pub fn quoted(text: &str) -> String {
-    if !text.contains(|c: char| c == '\'' || c.is_control()) {
-        return format!("'{text}'");
+impl Settings {
+    pub fn append(&mut self, key: &'static str, item: String) {
+        let items = self.arrays.entry(key).or_default();
+        if !items.contains(&item) {
+            items.push(item);
+        }
     }
-    let escaped = |c: char| match c {
-        '"' | '\\' => format!("\\{c}"),
-        _ if c.is_control() => format!("\\u{:04X}", u32::from(c)),
-        _ => c.into(),
-    };
-    format!("\"{}\"", text.chars().map(escaped).collect::<String>())
 }
 
 impl fmt::Display for Settings {
@@ -42,6 +42,12 @@ impl fmt::Display for Settings {
             writeln!(f, "{key} = {value}")?;
         }
         for (key, items) in &self.arrays {
+            if key.ends_with("bl") {
+                writeln!(
+                    f,
+                    "# A listing in any of these scores once, with the fewest points that one of their rules had."
+                )?;
+            }
             writeln!(
                 f,
                 "{key} = [{}]",

@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::filter::rules::pattern::Pattern;
-use crate::filter::rules::{self, Rule, Scores, Target};
+use crate::filter::rules::{self, Dialect, Rule, Scores, Target};
 use crate::text::printable;
 use toml::Value;
 
@@ -18,6 +18,8 @@ struct Written {
     with_subject: bool,
     #[serde(default)]
     negate: bool,
+    #[serde(default)]
+    spamassassin: bool,
     points: Value,
     reason: Option<String>,
 }
@@ -53,9 +55,14 @@ fn rule(table: Value) -> Result<Rule> {
     let unusable =
         |error: Error| Error::invalid(format!("its pattern cannot be used: {error}")).caused_by(error);
     let reason = written.reason.unwrap_or_else(|| target.describe(&source, written.negate));
+    let (dialect, pattern) = match written.spamassassin {
+        true => (Dialect::SpamAssassin, Pattern::perl(&source)),
+        false => (Dialect::Own, Pattern::new(&source)),
+    };
     Ok(Rule {
         name: written.name.parse()?,
-        pattern: Pattern::new(&source).map_err(unusable)?,
+        pattern: pattern.map_err(unusable)?,
+        dialect,
         target,
         is_negated: written.negate,
         points: points(&written.points)?,

@@ -5,7 +5,7 @@ use crate::filter::case::Case;
 use crate::filter::evidence::Evidence;
 use crate::filter::finding::{Findings, Source};
 use crate::filter::policy::REQUIRED;
-use crate::filter::rules::{HeaderTarget, Part, Target};
+use crate::filter::rules::{Dialect, HeaderTarget, Part, Target, spamassassin};
 use crate::mail::address::mailboxes;
 use crate::mail::header::{Header, decode_text};
 use crate::mail::limits;
@@ -15,21 +15,38 @@ use unicode_normalization::UnicodeNormalization;
 
 /// As far above the cut-off as learned spam.
 const BLOCKED: f64 = REQUIRED + 5.0;
+const MOST_WRITTEN_LINKS: usize = 10 * limits::LINKS;
 
 pub fn find(case: &Case, _: &Evidence, findings: &mut Findings) -> Result<()> {
     let message = &case.reading.message;
     let text = LazyCell::new(|| as_read(&message.content.text));
+    let paragraphs = LazyCell::new(|| spamassassin::paragraphs(&message.content.text));
+    let links = || message.content.links.iter().map(String::as_str).chain(written_links(&text));
+    let completed_links = LazyCell::new(|| {
+        text.split_whitespace()
+            .filter_map(spamassassin::completed_link)
+            .take(MOST_WRITTEN_LINKS)
+            .collect::<Vec<_>>()
+    });
     for rule in case.policy.rules.iter() {
         let is_in = |text: &str| rule.pattern.is_in(text);
-        let is_found = match &rule.target {
-            Target::Header(target) => {
+        let is_found = match (&rule.target, rule.dialect) {
+            (Target::Header(target), Dialect::Own) => {
                 values(&message.header, target).iter().any(|value| is_in(&as_read(value)))
             }
-            Target::Text { with_subject } => {
+            (Target::Text { with_subject }, Dialect::Own) => {
                 is_in(&text) || (*with_subject && is_in(&as_read(&message.subject)))
             }
-            Target::Links => {
-                message.content.links.iter().map(String::as_str).chain(written_links(&text)).any(is_in)
+            (Target::Links, Dialect::Own) => links().any(is_in),
+            (Target::Header(target), Dialect::SpamAssassin) => {
+                is_in(&spamassassin::header_text(message.outermost_header(), target))
+            }
+            (Target::Text { with_subject }, Dialect::SpamAssassin) => {
+                paragraphs.iter().any(|paragraph| is_in(paragraph))
+                    || (*with_subject && is_in(&spamassassin::subject(message.outermost_header())))
+            }
+            (Target::Links, Dialect::SpamAssassin) => {
+                links().chain(completed_links.iter().map(String::as_str)).any(is_in)
             }
         };
         if is_found != rule.is_negated {
@@ -81,7 +98,7 @@ fn written_links(text: &str) -> impl Iterator<Item = &str> {
             None => word.get(..4).is_some_and(|start| start.eq_ignore_ascii_case("www.")).then_some(word),
         }
     });
-    links.take(10 * limits::LINKS)
+    links.take(MOST_WRITTEN_LINKS)
 }
 
 pub fn attachments(case: &Case, _: &Evidence, findings: &mut Findings) -> Result<()> {

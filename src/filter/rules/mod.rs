@@ -1,6 +1,8 @@
 //! The user's own rules, and the points that the user gives to findings.
 
 pub mod pattern;
+mod perl;
+pub mod spamassassin;
 mod unicode;
 
 use crate::error::{Error, Result};
@@ -16,11 +18,20 @@ pub struct Rule {
     pub name: RuleName,
     pub target: Target,
     pub pattern: Pattern,
+    pub dialect: Dialect,
     /// It holds where the pattern is not found.
     pub is_negated: bool,
     pub points: f64,
     /// Safe for a terminal.
     pub reason: String,
+}
+
+/// How a rule sees a message.
+#[derive(Clone, Copy, Debug)]
+pub enum Dialect {
+    /// As a reader does: each field alone, with single spaces and no invisible characters.
+    Own,
+    SpamAssassin,
 }
 
 /// No rule or score outweighs the allow and block lists by itself.

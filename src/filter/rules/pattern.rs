@@ -3,11 +3,12 @@
 //! The regex crates are built without their Unicode tables (see `build/unicode.rs`). So every part of a pattern
 //! that needs them is first spelled out as a plain class: `(?i)é` becomes `[éÉ]`, and `\d` a list of ranges.
 
-use super::unicode;
+use super::{perl, unicode};
 use crate::error::{Error, Result};
 use regex_automata::meta::{Config, Regex};
 use regex_automata::nfa::thompson::WhichCaptures;
 use regex_syntax::ast::{self, Ast, ClassBracketed, ClassSet, ClassSetItem, Flag, FlagsItemKind, Span};
+use regex_syntax::hir::Hir;
 use regex_syntax::hir::translate::TranslatorBuilder;
 
 /// The memory for one compiled pattern. The time of a search grows with this times the length of the text.
@@ -24,8 +25,27 @@ impl Pattern {
         spell_out(&mut ast, &mut Case::Exact)?;
         let hir = TranslatorBuilder::new().multi_line(true).build().translate(source, &ast);
         let hir = hir.map_err(|error| Error::invalid(error.kind().to_string()).caused_by(error))?;
-        let config = Config::new().nfa_size_limit(Some(LARGEST)).which_captures(WhichCaptures::Implicit);
-        let regex = Regex::builder().configure(config).build_from_hir(&hir);
+        Self::compile(&hir, Config::new())
+    }
+
+    /// As SpamAssassin reads it: Perl's syntax, on the bytes of UTF-8.
+    pub fn perl(source: &str) -> Result<Self> {
+        let perl::Respelled { source, has_line_start } = perl::respell(source)?;
+        let parsed = ast::parse::Parser::new().parse(&source);
+        let ast = parsed.map_err(|error| Error::invalid(error.kind().to_string()).caused_by(error))?;
+        let hir = TranslatorBuilder::new().unicode(false).utf8(false).build().translate(&source, &ast);
+        let hir = hir.map_err(|error| Error::invalid(error.kind().to_string()).caused_by(error))?;
+        if has_line_start && hir.properties().minimum_len() == Some(0) {
+            return Err(Error::invalid(
+                "under the flag m, a `^` that needs no text after it has no counterpart here",
+            ));
+        }
+        Self::compile(&hir, Config::new().utf8_empty(false))
+    }
+
+    fn compile(hir: &Hir, config: Config) -> Result<Self> {
+        let config = config.nfa_size_limit(Some(LARGEST)).which_captures(WhichCaptures::Implicit);
+        let regex = Regex::builder().configure(config).build_from_hir(hir);
         regex.map(Self).map_err(|error| Error::invalid("it is too large; repeat less").caused_by(error))
     }
 

@@ -1,0 +1,82 @@
+//! A message as SpamAssassin 4 shows it to its rules (Mail::SpamAssassin::PerMsgStatus and Message).
+
+use super::{HeaderTarget, Part};
+use crate::domains;
+use crate::mail::address::{Address, mailboxes};
+use crate::mail::charset;
+use crate::mail::header::{Header, decode_text};
+
+/// All the fields with these names as one text, which is empty if there is none.
+pub fn header_text(header: &Header, target: &HeaderTarget) -> String {
+    let named = |name: &String| {
+        let fields = header.fields.iter().filter(|field| field.name.eq_ignore_ascii_case(name.as_bytes()));
+        fields.map(|field| field.value).collect::<Vec<_>>()
+    };
+    let values = target.names.iter().flat_map(named);
+    match target.part {
+        Part::Decoded => values.map(|value| decoded(value) + "\n").collect(),
+        Part::Raw => values.map(|value| String::from_utf8_lossy(value).replace("\r\n", "\n")).collect(),
+        Part::Addresses => {
+            let each = |value| mailboxes(value).into_iter().map(move |one| as_written(&one.address, value));
+            values.flat_map(each).collect::<Vec<_>>().join("\n")
+        }
+        Part::DisplayNames => {
+            let names = values.flat_map(mailboxes).map(|one| one.name).filter(|name| !name.is_empty());
+            names.collect::<Vec<_>>().join("\n")
+        }
+    }
+}
+
+/// Unfolded, with every other run of spaces left as it is.
+fn decoded(value: &[u8]) -> String {
+    let text = charset::decode(value, None);
+    if text.contains("=?") {
+        return decode_text(value);
+    }
+    text.lines().map(str::trim_ascii_start).collect::<Vec<_>>().join(" ").trim_ascii().into()
+}
+
+/// In the letter case that the field has. A display name may repeat the address, and stands before it.
+fn as_written(address: &Address, value: &[u8]) -> String {
+    let address = address.as_str();
+    let written =
+        value.windows(address.len()).rfind(|window| window.eq_ignore_ascii_case(address.as_bytes()));
+    written.map_or_else(|| address.into(), |written| String::from_utf8_lossy(written).into())
+}
+
+/// The Subject, which is the first paragraph of the body.
+pub fn subject(header: &Header) -> String {
+    header.raw("subject").map(decoded).unwrap_or_default() + "\n"
+}
+
+/// A body rule searches each alone. White space with several line ends in it ends one, and any other is one space.
+pub fn paragraphs(text: &str) -> Vec<String> {
+    let (mut paragraphs, mut current, mut rest) = (Vec::new(), String::new(), text);
+    while !rest.is_empty() {
+        let (word, after) = rest.split_at(rest.find(char::is_whitespace).unwrap_or(rest.len()));
+        rest = after.trim_start();
+        let gap = &after[..after.len() - rest.len()];
+        let space = |part: &str| if part.trim_matches('\r').is_empty() { "" } else { " " };
+        current += word;
+        match gap.find('\n').zip(gap.rfind('\n')).filter(|(first, last)| first < last) {
+            Some((first, last)) => {
+                paragraphs.push(current + space(&gap[..first]) + "\n");
+                current = space(&gap[last + 1..]).into();
+            }
+            None => current += space(gap),
+        }
+    }
+    paragraphs.extend(Some(current).filter(|last| !last.is_empty()));
+    paragraphs
+}
+
+/// The link that SpamAssassin makes of a bare host or mail address in the text.
+pub fn completed_link(word: &str) -> Option<String> {
+    let word = word.trim_matches(|c: char| c.is_ascii_punctuation() && c != '/');
+    let start = word.split('/').next()?;
+    let (scheme, host) = start.rsplit_once('@').map_or(("http://", start), |(_, host)| ("mailto:", host));
+    let is_host =
+        host.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-.".contains(&byte)) && host.contains('.');
+    (is_host && domains::is_registrable(&host.to_ascii_lowercase()))
+        .then(|| format!("{scheme}{}", word.trim_start_matches("mailto:")))
+}
