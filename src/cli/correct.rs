@@ -78,17 +78,18 @@ impl Correct {
 }
 
 pub fn take_back(context: &Context, name: &str) -> Result<Exit> {
-    let TakenBack { forgotten, restored, left, failures } =
+    let TakenBack { forgotten, restored, left, sent, failures } =
         with_corrector(context, Via::Train, |corrector| corrector.take_back(name))?;
-    if forgotten + restored + left == 0 && failures.is_empty() {
+    if forgotten + restored + left + sent == 0 && failures.is_empty() {
         let name = printable(name, 200);
         return Err(Error::invalid(format!(
             "the history has no lesson by {name}; `spamlsh history --explain` shows who taught what"
         )));
     }
     failures.iter().for_each(|error| log::error!("{error}"));
+    let sent = if sent > 0 { format!(" and {sent} sent") } else { String::new() };
     say(format_args!(
-        "forgot {forgotten}, gave {restored} their earlier label, left {left} that do not rest on these lessons"
+        "forgot {forgotten}{sent}, gave {restored} their earlier label, left {left} that do not rest on these lessons"
     ))?;
     Ok(if failures.is_empty() { Exit::Done } else { Exit::Error })
 }

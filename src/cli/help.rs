@@ -5,7 +5,7 @@ use std::fmt::Write;
 const GROUPS: [(&str, &[&str]); 7] = [
     ("Commands for your mailbox", &["init", "watch", "status", "undo", "history", "correct", "web", "demo"]),
     ("Teach and ask by hand", &["train", "forget", "classify"]),
-    ("Run on a mail server", &["filter", "serve", "check", "convert", "sync"]),
+    ("Run on a mail server", &["filter", "serve", "check", "quarantine", "convert", "sync"]),
     ("Allow and block senders", &["allow", "block", "own", "unlist", "lists", "sender"]),
     ("Examine your mail", &["eval", "audit", "similar"]),
     ("Look after the model", &["stats", "verify", "export", "import", "prune", "compact"]),

@@ -19,6 +19,7 @@ mod lists;
 mod manual;
 mod output;
 mod prune;
+mod quarantine;
 mod serve;
 mod settings;
 mod similar;
@@ -94,6 +95,8 @@ enum Command {
     Serve(serve::Serve),
     /// Try the settings and all that they name; exit 1 if anything is wrong
     Check(check::Check),
+    /// List and release the mail that Postfix holds
+    Quarantine(quarantine::Quarantine),
     /// Try it out on a built-in corpus, leaving your model alone
     Demo,
     /// Describe the model
@@ -226,6 +229,7 @@ fn run(cli: Cli) -> Result<Exit> {
         Command::Filter(_) => Ok(filter::run(context)),
         Command::Serve(serve) => serve.run(&context?),
         Command::Check(check) => check.run(&context?),
+        Command::Quarantine(quarantine) => quarantine.run(&context?),
         Command::Demo => demo::run(&context?),
         Command::Stats(stats) => stats.run(&context?),
         Command::Eval(eval) => eval.run(&context?),

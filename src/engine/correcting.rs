@@ -9,7 +9,8 @@ use crate::features::sample::Sampler;
 use crate::history::{Action, Actor, History, NewRow, Row, RowId, Via};
 use crate::label::Label;
 use crate::model::Model;
-use crate::model::change::Edit;
+use crate::model::change::{Change, Edit};
+use crate::model::correspondents;
 use crate::model::users::User;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -52,6 +53,8 @@ pub struct TakenBack {
     pub restored: u64,
     /// Someone else has taught them too, or the lesson had changed nothing.
     pub left: u64,
+    /// They were sent by that user, and no longer make correspondents.
+    pub sent: u64,
     pub failures: Vec<Error>,
 }
 
@@ -159,7 +162,34 @@ impl Corrector<'_> {
             }
         }
         taken.left = (messages.len() - taken.failures.len()) as u64 - taken.restored - taken.forgotten;
+        self.take_back_sent(name, &mut taken)?;
         Ok(taken)
+    }
+
+    fn take_back_sent(&self, name: &str, taken: &mut TakenBack) -> Result<()> {
+        let mut by_owner = BTreeMap::<_, Vec<_>>::new();
+        for row in
+            self.history.sent_by(name)?.into_iter().filter(|row| row.is_visible_to(self.person.user.as_ref()))
+        {
+            let sample =
+                KeptSample::decode(&self.history.sample(row.id)?).map_err(|error| about(&row, error));
+            match sample.and_then(|sample| Ok((self.owner_of(&row)?.cloned(), sample))) {
+                Ok((owner, sample)) => by_owner.entry(owner).or_default().push(sample),
+                Err(error) => taken.failures.push(error),
+            }
+        }
+        for (owner, samples) in by_owner {
+            // Spam has taught nothing, so a user who sent only that has no model.
+            if self.engine.models.of(owner.as_ref()).find()?.is_none() {
+                taken.left += samples.len() as u64;
+                continue;
+            }
+            let changed = self.engine.change(owner.as_ref(), None, |model| forget_sent(model, &samples))?;
+            changed.delay.iter().for_each(|text| log::warn!("{text}"));
+            taken.sent += changed.value;
+            taken.left += samples.len() as u64 - changed.value;
+        }
+        Ok(())
     }
 
     /// Adds a row for what the person did about a message, when that taught nothing.
@@ -266,6 +296,22 @@ fn prepare(model: &Model, wish: &Wish, sample: &KeptSample) -> Result<Option<(Pr
     }
     let edit = wish.label.as_ref().map_or(Ok(Edit::Forget(id)), |label| sample.learning(model, label))?;
     Ok(Some((Prepared(edit), held)))
+}
+
+/// Returns how many of the messages the model held as sent.
+fn forget_sent(model: &Model, samples: &[KeptSample]) -> Result<u64> {
+    let (mut edits, mut forgotten) = (Vec::new(), BTreeSet::new());
+    for sample in samples {
+        let is_sent =
+            model.read(|contents| Ok(correspondents::find(contents.tables, sample.id)?.is_some()))?;
+        if is_sent && forgotten.insert(sample.id) {
+            edits.push(Edit::Forget(sample.id));
+            // Forgetting also drops what a colleague who received the message has taught of it.
+            edits.extend(sample.held_by(model)?.1.map(|label| sample.learning(model, &label)).transpose()?);
+        }
+    }
+    let changes: Vec<Change> = edits.into_iter().chain([Edit::Settle]).map(Change::from).collect();
+    model.apply(&changes).map(|_| forgotten.len() as u64)
 }
 
 fn about(row: &Row, error: Error) -> Error {

@@ -28,7 +28,7 @@ const MOST_REPORTS: usize = 200;
 /// The site's model keeps a reported message under an id with these bytes in it. So a rescue can take that lesson
 /// back, and never one that the administrator gave.
 const MARK: [u8; 4] = *b"rprt";
-const MARK_PLACE: std::ops::Range<usize> = 6..10;
+const MARK_PLACE: std::ops::Range<usize> = 4..8;
 
 fn marked(mut id: MessageId) -> MessageId {
     id.0[MARK_PLACE].copy_from_slice(&MARK);

@@ -41,7 +41,7 @@ fn a_users_own_mail_is_not_marked_and_makes_correspondents() {
     home.run("allow friend.example --user-models users --user Ana").ok();
     let daemon = Daemon::start(&home, "--user-models users --reject-above 5");
     let question =
-        format!("From: ana@home.example\nTo: bo@work.example\nMessage-ID: <q1@home.example>\n\n{SCAM}\n");
+        format!("From: ana@home.example\nTo: bo@work.example\nMessage-ID: <q1@home.example>\n\n{MEMO}\n");
     let ana = Smtp { login: Some("ana@home.example"), ..STRANGER };
     let replies = send_all(daemon.milter, &[(ana, &question), (STRANGER, &mail(SCAM))]);
     assert!(replies[0].0 == ["c"] && replies[1].has('y'), "{replies:?}");
@@ -49,7 +49,7 @@ fn a_users_own_mail_is_not_marked_and_makes_correspondents() {
     let answer = format!("In-Reply-To: <q1@home.example>\n{}", mail_from("bo@work.example", SCAM));
     let to = |recipients| Smtp { recipients, ..STRANGER }.send(daemon.milter, &answer);
     assert!(to(&["ana@home.example"]).finds("REPLY") && to(&["cy@home.example"]).has('y'));
-    assert!(daemon.server.log().contains("action=skip login=ana@home.example"));
+    assert!(daemon.server.log().contains("action=skip verdict=ham "));
 }
 
 #[test]

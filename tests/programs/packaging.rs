@@ -17,6 +17,11 @@ fn the_debian_package_is_whole_and_its_unit_is_hardened() {
             && home.read("root/DEBIAN/postinst").contains("spamlsh.service")
     );
     assert!(home.read("root/DEBIAN/conffiles").contains("/etc/spamlsh/config.toml"));
+    home.shell(
+        "cd root/usr/share/doc/spamlsh/contrib && test -x dovecot/spamlsh-learn -a -x sysvinit/spamlsh",
+    )
+    .ok();
+    assert!(home.shell("grep -m1 ^ExecReload $(find root -name spamlsh.service)").out.ends_with(" check\n"));
     home.shell("bash -n root/usr/share/bash-completion/completions/spamlsh").ok();
     assert!(home.shell("man -l root/usr/share/man/man1/spamlsh-serve.1*").ok().out.contains("--allow-tell"));
     home.shell("root/usr/bin/spamlsh --config root/etc/spamlsh/config.toml allow home.example").ok();

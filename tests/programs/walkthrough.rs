@@ -51,11 +51,23 @@ expect() {
 }
 "#;
 
-/// Postfix was in its chroot all along, and the init script can also stop the daemon.
+/// What the page leaves to later: a user's move, a refused reload, a slip of root's, and the end of the package.
 const AFTERWARDS: &str = r#"
 [ "$(postconf -Fh smtp/inet/chroot cleanup/unix/chroot)" = $'y\ny' ]
+(printf 'a SELECT INBOX\r\nb MOVE 1 Junk\r\n'; sleep 5; printf 'c LOGOUT\r\n') | /usr/lib/dovecot/imap -u robin | cat
+spamlsh history --user robin Lunch | grep 'learned as spam'
+spamlsh check
+
+printf '[scores]\nDMARC_FIAL = 3\n' >>/etc/spamlsh/config.toml
+if service spamlsh reload 2>refusal; then exit 1; fi
+grep DMARC_FAIL refusal
+env -u SPAMLSH_CONFIG spamlsh train prize.eml 2>&1 | grep 'add --config /etc/spamlsh/config.toml'
+
 service spamlsh stop
 [ -z "$(ss -Htln sport 7830)" ]
+dpkg --purge spamlsh
+if grep -r Lunch /var/lib/spamlsh || [ -e /var/log/spamlsh.log ]; then exit 1; fi
+ls /var/lib/spamlsh/site/*.mdb
 "#;
 
 fn quoted(text: &str) -> String {

@@ -16,17 +16,25 @@ const ADDRESS: &str = "reader@home.example";
 const SETTINGS: &str = ".config/spamlsh/config.toml";
 const USUAL_PORTS: &str = "ssl = yes
 service imap-login {\n inet_listener imap {\n port = 143\n ssl = no\n }\n inet_listener imaps {\n port = 993\n }\n}";
-const CERTIFIED: &str = "DNS:imap.home.example,DNS:box.home.example,DNS:box.hoster.example,DNS:imap.fastmail.com";
+const CERTIFIED: &str =
+    "DNS:imap.home.example,DNS:box.home.example,DNS:box.hoster.example,DNS:imap.fastmail.com";
 
 /// The namespaces belong to the thread, and to the programs that it starts.
 fn in_own_network(test: impl FnOnce() + Send) {
     std::thread::scope(|scope| {
         scope.spawn(|| {
             // SAFETY: `unshare` takes no pointer.
-            assert_eq!(unsafe { libc::unshare(libc::CLONE_NEWNET | libc::CLONE_NEWNS) }, 0, "this needs root");
+            assert_eq!(
+                unsafe { libc::unshare(libc::CLONE_NEWNET | libc::CLONE_NEWNS) },
+                0,
+                "this needs root"
+            );
             let home = Home::new();
             home.write("resolv.conf", "nameserver 127.0.0.1\n");
-            home.shell("mount --make-rprivate / && mount --bind resolv.conf /etc/resolv.conf && ip link set lo up").ok();
+            home.shell(
+                "mount --make-rprivate / && mount --bind resolv.conf /etc/resolv.conf && ip link set lo up",
+            )
+            .ok();
             test()
         });
     })
@@ -80,7 +88,10 @@ impl Site {
     /// The test's authority stands in for the system's.
     fn command(&self, line: &str) -> std::process::Command {
         let mut command = self.owner.program("setsid");
-        command.args(line.split(' ')).env_remove("SPAMLSH_MODEL").env("SSL_CERT_FILE", self.account.home.path("ca.pem"));
+        command
+            .args(line.split(' '))
+            .env_remove("SPAMLSH_MODEL")
+            .env("SSL_CERT_FILE", self.account.home.path("ca.pem"));
         command
     }
 
@@ -177,13 +188,22 @@ fn from_an_empty_home_folder_to_a_filtered_mailbox() {
         let mut terminal = site.init("");
         terminal.answer("Your mail address", &format!("{ADDRESS}\n")).answer("Log in there?", "maybe\n");
         assert!(!site.has_seen_a_password());
-        terminal.answer("y or n", "\n").answer("not shown", "wrong-one\n").answer("Password:", &format!("{PASSWORD}\n"));
+        terminal
+            .answer("y or n", "\n")
+            .answer("not shown", "wrong-one\n")
+            .answer("Password:", &format!("{PASSWORD}\n"));
         terminal.answer("Believe its results", "\n").answer("as your own?", "y\n");
         terminal.answer("Save the settings?", "");
         assert_eq!(crate::support::files_in(&owner.path("")).len(), 0, "it wrote before the yes");
         let screen = terminal.answer("", "\n").ends_with_status(0);
         println!("{screen}");
-        for words in ["Found imap.home.example on port 993", "messages, ", "would move to Junk", "Only you can read", "*/5 * * * * /"] {
+        for words in [
+            "Found imap.home.example on port 993",
+            "messages, ",
+            "would move to Junk",
+            "Only you can read",
+            "*/5 * * * * /",
+        ] {
             assert!(screen.contains(words), "{words}");
         }
         assert!(!screen.contains("cret") && !screen.contains("wrong-one") && account.count("INBOX") == 2);
@@ -217,8 +237,13 @@ fn a_second_run_mends_the_account() {
         site.owner.write(SETTINGS, old);
         site.init(&format!("--yes {ADDRESS}")).answer("not shown", "second\n").ends_with_status(0);
         let mended = site.owner.read(SETTINGS);
-        assert!(mended.starts_with("# Mine.\n[[account]]\nmailbox = 'imaps://reader@home.example@imap.home.example'\n"));
-        assert!(mended.ends_with("settle-days = 3\n") && mended.matches("[[account]]").count() == 1, "{mended}");
+        assert!(mended.starts_with(
+            "# Mine.\n[[account]]\nmailbox = 'imaps://reader@home.example@imap.home.example'\n"
+        ));
+        assert!(
+            mended.ends_with("settle-days = 3\n") && mended.matches("[[account]]").count() == 1,
+            "{mended}"
+        );
 
         assert!(site.init("--yes").ends_with_status(0).contains("needed no change"));
         site.set_login(ADDRESS, "the third");
@@ -242,12 +267,22 @@ mx-host=hosted.example,in1-smtp.messagingengine.com,10",
         let mut terminal = site.init(&format!("--yes {ADDRESS}"));
         terminal.answer("not shown", &format!("{PASSWORD}\n")).ends_with_status(0);
         assert!(site.owner.read(SETTINGS).contains("'imap://reader@box.home.example'"));
-        assert!(site.account.home.read("log").lines().filter(|line| line.contains("Login:")).all(|line| line.contains("TLS")));
+        assert!(
+            site.account
+                .home
+                .read("log")
+                .lines()
+                .filter(|line| line.contains("Login:"))
+                .all(|line| line.contains("TLS"))
+        );
 
         let before = site.owner.read(SETTINGS);
         let mut terminal = site.init("--yes me@hosted.example");
         let screen = terminal.answer("not shown", "half\x03").ends_with_status(2);
-        assert!(screen.contains("imap.fastmail.com (Fastmail)") && screen.contains("Make an app password"), "{screen}");
+        assert!(
+            screen.contains("imap.fastmail.com (Fastmail)") && screen.contains("Make an app password"),
+            "{screen}"
+        );
         assert!(terminal.echoes() && site.owner.read(SETTINGS) == before);
     });
 }
@@ -264,8 +299,16 @@ srv-host=_imaps._tcp.elsewhere.example,box.hoster.example,993",
             let mut command = site.command(&format!("--wait spamlsh init --yes --no-service {address}"));
             run(command.env("SPAMLSH_IMAP_PASSWORD", PASSWORD), "").fails_with(words);
         };
-        refused(&site, "reader@elsewhere.example", "spamlsh init imaps://reader@elsewhere.example@box.hoster.example");
-        refused(&site, "reader@uncertified.example", "the certificate of mail.uncertified.example is not trusted");
+        refused(
+            &site,
+            "reader@elsewhere.example",
+            "spamlsh init imaps://reader@elsewhere.example@box.hoster.example",
+        );
+        refused(
+            &site,
+            "reader@uncertified.example",
+            "the certificate of mail.uncertified.example is not trusted",
+        );
         refused(&site, "reader@nowhere.example", "found no IMAP server for nowhere.example");
         site.account.stop();
         site.account.home.write("dovecot.conf", site.account.home.read("dovecot.conf") + "\nssl = no\n");
@@ -285,13 +328,21 @@ fn the_unit_is_sound_and_names_the_real_program() {
     let init = || home.shell("PATH=$PWD/bin:$PATH link init --yes --model 'my 100% model'").ok().out;
     assert!(init().contains("started the watcher"));
     let unit = home.path(".config/systemd/user/spamlsh-watch.service");
-    let orders = format!("--user daemon-reload\n--user enable {}\n--user restart spamlsh-watch.service\n", unit.display());
+    let orders = format!(
+        "--user daemon-reload\n--user enable {}\n--user restart spamlsh-watch.service\n",
+        unit.display()
+    );
     assert!(home.read("orders").ends_with(&orders), "{}", home.read("orders"));
     let program = std::fs::canonicalize(crate::support::BINARY).unwrap();
-    let start = format!("ExecStart={} watch --model \"{}\"\n", program.display(), home.path("my 100%% model").display());
+    let start = format!(
+        "ExecStart={} watch --model \"{}\"\n",
+        program.display(),
+        home.path("my 100%% model").display()
+    );
     let text = std::fs::read_to_string(&unit).unwrap();
     assert!(text.contains(&start), "{text}");
-    let checked = home.shell(&format!("XDG_RUNTIME_DIR=$PWD systemd-analyze --user verify {}", unit.display())).ok();
+    let checked =
+        home.shell(&format!("XDG_RUNTIME_DIR=$PWD systemd-analyze --user verify {}", unit.display())).ok();
     assert!(!checked.err.contains("spamlsh-watch"), "{}", checked.err);
 
     let edited = text.split_once('\n').unwrap().1;

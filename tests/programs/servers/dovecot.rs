@@ -1,10 +1,9 @@
 //! Dovecot 2.3 and 2.4, which teach what the user moves.
 
 use super::{Dialogue, Stopper, in_debian_13};
-use crate::contrib;
 use crate::support::daemon::{Server, connect, free_port};
 use crate::support::mail::{MEMO, SCAM, mail, text};
-use crate::support::{BINARY, Home};
+use crate::support::{BINARY, Home, PROJECT, run};
 use std::io::BufReader;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -13,19 +12,36 @@ enum Version {
     V2_4,
 }
 
-fn configuration(version: Version, root: &str, port: u16) -> String {
-    let (recipe, accounts) = match version {
-        Version::V2_3 => (
-            "dovecot/99-spamlsh.conf",
+fn configuration(version: Version, has_other_filter: bool, root: &str, port: u16) -> String {
+    // As a site has them that also teaches another filter.
+    let others_rules = match version {
+        Version::V2_3 => format!(
+            "plugin {{
+ sieve_plugins = sieve_imapsieve sieve_extprograms
+ sieve_global_extensions = +vnd.dovecot.pipe +editheader
+ sieve_pipe_bin_dir = {root}other
+ imapsieve_mailbox1_name = Pourriel
+ imapsieve_mailbox1_causes = COPY
+ imapsieve_mailbox1_before = file:{root}other/report.sieve
+}}"
+        ),
+        Version::V2_4 => format!(
+            "sieve_global_extensions {{\n editheader = yes\n}}
+sieve_pipe_bin_dir = {root}other
+mailbox Pourriel {{\n sieve_script other {{\n type = before\n cause = copy\n path = {root}other/report.sieve\n }}\n}}"
+        ),
+    };
+    let others_rules = if has_other_filter { &others_rules } else { "" };
+    let accounts = match version {
+        Version::V2_3 => {
             format!(
                 "disable_plaintext_auth = no
 mail_location = maildir:~/Maildir
 passdb {{\n driver = static\n args = password=secret\n}}
 userdb {{\n driver = static\n args = uid=nobody gid=nogroup home={root}mail\n}}"
-            ),
-        ),
-        Version::V2_4 => (
-            "dovecot/99-spamlsh-2.4.conf",
+            )
+        }
+        Version::V2_4 => {
             format!(
                 "dovecot_config_version = 2.4.0
 dovecot_storage_version = 2.4.0
@@ -34,10 +50,9 @@ mail_driver = maildir
 mail_path = ~/Maildir
 passdb static {{\n password = secret\n}}
 userdb static {{\n fields {{\n uid = nobody\n gid = nogroup\n home = {root}mail\n }}\n}}"
-            ),
-        ),
+            )
+        }
     };
-    let learning = contrib(recipe, &[("/etc/dovecot/spamlsh", &format!("{root}sieve"))]);
     format!(
         "{accounts}
 base_dir = {root}run
@@ -55,25 +70,31 @@ namespace inbox {{
   mailbox Partis {{\n auto = create\n special_use = \\Sent\n }}
   mailbox Brouillons {{\n auto = create\n special_use = \\Drafts\n }}
 }}
-{learning}"
+{others_rules}
+!include_try conf.d/*.conf"
     )
 }
 
 /// `work` is given a function that sends commands to Dovecot, logged in as `reader`.
 fn with_dovecot(home: &Home, version: Version, settings: &str, work: impl FnOnce(&mut dyn FnMut(&[&str]))) {
     let (root, port) = (home.path("").display().to_string(), free_port());
-    std::fs::copy(BINARY, home.path("spamlsh")).unwrap();
+    std::fs::copy(BINARY, home.path("program")).unwrap();
     home.write("config.toml", settings);
-    let script = contrib("dovecot/spamlsh-learn", &[("/usr/bin/", &root), ("/etc/spamlsh/", &root)]);
-    home.write("sieve/spamlsh-learn", script);
-    home.write("sieve/learn.sieve", contrib("dovecot/learn.sieve", &[]));
-    home.write("dovecot.conf", configuration(version, &root, port));
-    home.shell(
-        "chmod 755 . sieve/spamlsh-learn && install -d -o nobody mail model users && chown nobody sieve",
-    )
+    home.write("dovecot.conf", configuration(version, home.path("other").exists(), &root, port));
+    // The recipe keeps its modes, and only its paths change.
+    home.shell(&format!(
+        "chmod 755 . && mkdir conf.d && install -d -o nobody mail model users && cp -r {PROJECT}/contrib/dovecot recipe &&
+         sed -i 's|/usr/bin/spamlsh|{root}program|; s|/etc/spamlsh/|{root}|; s|/etc/dovecot|{root}.|' recipe/*"
+    ))
     .ok();
-    let mut dovecot =
-        if version == Version::V2_4 { in_debian_13(home, "dovecot") } else { home.program("dovecot") };
+    let program = |name| if version == Version::V2_4 { in_debian_13(home, name) } else { home.program(name) };
+    // A second run must change nothing.
+    let written = [(); 2].map(|()| {
+        run(program("env").arg("recipe/install"), "").ok();
+        home.read("conf.d/99-spamlsh.conf")
+    });
+    assert_eq!(written[0], written[1]);
+    let mut dovecot = program("dovecot");
     let mut server = Server::start(home, dovecot.args(["-F", "-c", "dovecot.conf"]));
     let stop = format!("kill {}", server.child.id());
     let _stopper = Stopper(home, &stop);
@@ -121,6 +142,24 @@ fn one_users_report_teaches_only_that_users_model() {
         });
         assert_eq!(home.judge_with("--user-models users --user reader", mail(SCAM))["verdict"], "spam");
         assert_eq!(home.shell("ls model").out, "");
+    }
+}
+
+#[test]
+#[ignore = "needs dovecot-imapd, dovecot-sieve, Debian 13 in target/programs, and root"]
+fn another_filter_goes_on_learning_beside_us() {
+    for version in [Version::V2_3, Version::V2_4] {
+        let home = Home::new();
+        home.write(
+            "other/report.sieve",
+            r#"require ["vnd.dovecot.pipe", "copy", "editheader"]; pipe :copy "report";"#,
+        );
+        home.write("report", format!("#!/bin/sh\ncat >{}\n", home.path("mail/reported").display()));
+        home.shell("install -m 755 report other && chown nobody other").ok();
+        with_dovecot(&home, version, "model = 'model'", |imap| {
+            imap(&[&append("INBOX", &mail(SCAM)), "SELECT INBOX", "MOVE 1 Pourriel"]);
+        });
+        assert!(home.read("mail/reported").contains("yearly draw") && home.count("spam") == 1);
     }
 }
 

@@ -3,31 +3,39 @@
 use super::{Stopper, delivered, smtp, smtp_as};
 use crate::support::Home;
 use crate::support::daemon::{Daemon, Server, free_port};
-use crate::support::mail::{MEMO, SCAM, mail, text};
+use crate::support::mail::{MEMO, SCAM, mail, mail_from, text};
 use crate::{contrib, unpacked};
 
 #[test]
 #[ignore = "needs exim4-daemon-heavy and root"]
 fn exim_asks_spamd_from_its_acl() {
-    marks_mail(|daemon| contrib("exim/main.conf", &[(" 783", &format!(" {}", daemon.spamd))]));
+    marks_mail(None, |daemon| contrib("exim/main.conf", &[(" 783", &format!(" {}", daemon.spamd))]));
 }
 
 #[test]
 #[ignore = "needs exim4-daemon-heavy and root"]
 fn exim_asks_as_it_would_ask_rspamd() {
-    let log = marks_mail(|daemon| {
+    let log = marks_mail(Some("exim/acl_check_data-rspamd.conf"), |daemon| {
         contrib("exim/main-rspamd.conf", &[(" 11333 ", &format!(" {} ", daemon.http()))])
     });
     assert!(log.contains("from=<someone@mail.example> to=<reader@home.example>"), "{log}");
-    assert!(log.contains("action=skip login=ana "), "{log}");
+    assert!(log.contains("action=skip verdict=spam ") && log.contains(" login=ana "), "{log}");
 }
 
-/// Returns the daemon's log.
-fn marks_mail(main_section: impl Fn(&Daemon) -> String) -> String {
+/// Returns the daemon's log. `stopping` is the recipe that acts on the daemon's limits.
+fn marks_mail(stopping: Option<&str>, main_section: impl Fn(&Daemon) -> String) -> String {
     let (home, port) = (Home::knowing(SCAM), free_port());
-    let daemon = Daemon::start(&home, "--max-size 8K");
+    let daemon = Daemon::start(&home, "--max-size 8K --reject-above 100 --outbound-limit 1");
+    home.run("block blocked.example").ok();
     let (root, exim) = (home.path("").display().to_string(), home.path("exim4"));
-    let (main, acl) = (main_section(&daemon), contrib("exim/acl_check_data.conf", &[]));
+    let (main, acl) = (
+        main_section(&daemon),
+        stopping
+            .into_iter()
+            .chain(["exim/acl_check_data.conf"])
+            .map(|name| contrib(name, &[]))
+            .collect::<String>(),
+    );
     home.write(
         "exim.conf",
         format!(
@@ -100,6 +108,17 @@ maildir:
     let own = mail(&format!("{SCAM}\nFrom ana herself."));
     smtp_as(port, &["EHLO client.example", "AUTH PLAIN AGFuYQB4"], "ana@home.example", &[&own]);
     assert!(!delivered(&home, "ana herself").contains("X-Spam"));
+
+    let again =
+        smtp_as(port, &["EHLO client.example", "AUTH PLAIN AGFuYQB4"], "ana@home.example", &[&mail(MEMO)]);
+    let blocked = smtp_as(
+        port,
+        &["EHLO client.example"],
+        "\"a\x7fb\"@mail.example",
+        &[&mail_from("a@blocked.example", MEMO), &oversized],
+    );
+    let codes: Vec<_> = again.iter().chain(&blocked).map(|reply| &reply[..3]).collect();
+    assert_eq!(codes, if stopping.is_some() { ["451", "550", "250"] } else { ["250"; 3] });
 
     let log = daemon.server.log();
     drop(daemon);

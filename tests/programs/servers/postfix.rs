@@ -6,7 +6,8 @@ use crate::delivery::{dkim_sign, dkim_verifies};
 use crate::dns::{AUTHOR, Dnsmasq, LISTED, OWN, dns_tests, received};
 use crate::support::daemon::{Daemon, Server, free_port};
 use crate::support::mail::{MEMO, SCAM, mail, mail_from, mbox, numbered, text};
-use crate::support::{Home, eventually, files_in};
+use crate::support::{Home, Ran, eventually, files_in};
+use serde_json::Value;
 use std::net::TcpStream;
 
 fn start_postfix<'a>(home: &'a Home, port: u16, daemon: &Daemon) -> Stopper<'a> {
@@ -48,6 +49,7 @@ virtual_gid_maps = static:65534
         "error unix - - n - - error",
         "virtual unix - n n - - virtual",
         "anvil unix - - n - 1 anvil",
+        "flush unix n - n 1000? 0 flush",
         "showq unix n - n - - showq",
         "proxymap unix - - n - - proxymap",
         "postlog unix-dgram n - n - 1 postlogd",
@@ -172,9 +174,81 @@ fn postfix_holds_spam_and_lets_a_users_mail_by() {
 
     send_as(port, "ADDR=192.0.2.1", "a.example", &mail(SCAM));
     assert!(home.shell("postqueue -c $PWD/etc -j").ok().out.contains(r#""queue_name": "hold""#));
-    assert!(home.shell("postcat -c $PWD/etc queue/hold/*").ok().out.contains("X-Spam-Flag: YES"));
 
     send_as(port, "ADDR=192.0.2.1 LOGIN=ana", "a.example", &mail(SCAM));
     assert!(!delivered(&home, "yearly draw").contains("X-Spam"));
-    assert!(home.stats()["sent"] == 1 && files_in(&home.path("mail/new")).len() == 2);
+    assert!(home.stats()["sent"] == 0 && files_in(&home.path("mail/new")).len() == 2);
+}
+
+fn quarantine(home: &Home, words: &str) -> Ran {
+    home.shell(&format!("MAIL_CONFIG=$PWD/etc spamlsh quarantine {words}"))
+}
+
+fn held(home: &Home) -> Vec<Value> {
+    quarantine(home, "list --json").ok().json()
+}
+
+#[test]
+#[ignore = "needs postfix and root"]
+fn released_mail_arrives_without_a_flag_and_is_learned_with_or_without_a_history() {
+    for days in [30, 0] {
+        let (home, port) = (Home::knowing(SCAM), free_port());
+        let daemon =
+            Daemon::start(&home, &format!("--quarantine-above 6 --subject-tag [SPAM] --history-days {days}"));
+        let _postfix = start_postfix(&home, port, &daemon);
+        send_as(port, "ADDR=192.0.2.1", "a.example", &mail(SCAM));
+        eventually("it has a row", || held(&home)[0]["id"].is_number() == (days > 0));
+        let one = held(&home).remove(0);
+        assert!(one["subject"] == "Notice" && one["score"].as_f64() > Some(6.0), "{one}");
+        let (id, line) = (one["queue_id"].as_str().unwrap(), quarantine(&home, "list").ok().out);
+        assert!(
+            line.starts_with(id) && line.contains("someone@mail.example to reader@home.example"),
+            "{line}"
+        );
+        assert_eq!(quarantine(&home, "list --user bo@home.example").ok().out, "");
+        assert_eq!(quarantine(&home, "list --user reader@home.example").ok().out, line);
+
+        quarantine(&home, "release ALL").fails_with("no mail is held as ALL");
+        assert!(quarantine(&home, &format!("release {id}")).ok().out.contains("learned as ham"));
+        let copy = delivered(&home, "yearly draw");
+        assert!(!copy.contains("X-Spam-Flag") && copy.contains("\nSubject: Notice\n"), "{copy}");
+        assert!(home.count("ham") == 1 && home.train("ham", &copy).out.contains("already known 1"));
+        quarantine(&home, &format!("release {id}")).fails_with("no mail is held");
+        assert_eq!(home.run("history --only held").out, "");
+    }
+}
+
+#[test]
+#[ignore = "needs postfix and root"]
+fn a_reused_queue_id_releases_nothing_by_mistake() {
+    let (home, port) = (Home::knowing(SCAM), free_port());
+    let daemon = Daemon::start(&home, "--quarantine-above 6 --history-days 30");
+    let _postfix = start_postfix(&home, port, &daemon);
+    send_as(port, "ADDR=192.0.2.1", "a.example", &mail(SCAM));
+    eventually("it has a row", || held(&home)[0]["id"].is_number());
+    let first = held(&home).remove(0);
+    let id = first["queue_id"].as_str().unwrap();
+
+    // The first is deleted, and other held mail takes its name.
+    home.shell(&format!("postsuper -c $PWD/etc -d {id}")).ok();
+    smtp_as(port, &["EHLO a.example"], "other@mail.example", &[&mail(SCAM)]);
+    home.shell(&format!("mv queue/hold/* queue/hold/{id}")).ok();
+    assert!(held(&home)[0]["id"].is_null());
+    quarantine(&home, &format!("release {id}")).fails_with("has reused the queue id");
+    quarantine(&home, &format!("release {}", first["id"])).fails_with("is not held");
+    assert!(held(&home).len() == 1 && home.count("ham") == 0);
+}
+
+#[test]
+#[ignore = "needs postfix and root"]
+fn a_flood_is_held_and_its_release_teaches_nothing() {
+    let (home, port) = (Home::knowing(SCAM), free_port());
+    let daemon = Daemon::start(&home, "--outbound-limit 1 --history-days 30");
+    let _postfix = start_postfix(&home, port, &daemon);
+    for number in 0..2 {
+        send_as(port, "ADDR=192.0.2.1 LOGIN=eve", "a.example", &mail(&text("work", number)));
+    }
+    eventually("it has a row", || held(&home)[0]["login"] == "eve");
+    quarantine(&home, &format!("release {}", held(&home)[0]["id"])).ok();
+    assert!(!delivered(&home, &text("work", 1)).contains("X-Spam") && home.count("ham") == 0);
 }
