@@ -54,6 +54,7 @@ mod text;
 mod time;
 mod watch;
 mod web;
+mod wording;
 
 #[doc(hidden)]
 pub use cli::run_program;

@@ -42,6 +42,14 @@ impl Day {
         }
     }
 
+    /// The host's midnight that starts this day.
+    pub fn local_start(self) -> Time {
+        let in_utc = Time(u64::from(self.0) * DAY);
+        // The clocks may have been changed between the two midnights.
+        let near = Time::of_seconds(in_utc.seconds() - in_utc.zone_offset());
+        Time::of_seconds(in_utc.seconds() - near.zone_offset())
+    }
+
     /// Right to within a day.
     pub fn year(self) -> u32 {
         1970 + u32::from(self.0) * 4 / u32::from(FOUR_YEARS)
@@ -145,8 +153,7 @@ impl Since {
         let year: u16 = text.get(..4)?.parse().ok()?;
         let first = year.checked_sub(1970)?.checked_mul(365)?;
         let day = (first..first.saturating_add(420)).find(|&day| Day(day).to_string() == text)?;
-        let in_utc = Time(u64::from(day) * DAY);
-        Some(Time::of_seconds(in_utc.seconds() - in_utc.zone_offset()))
+        Some(Day(day).local_start())
     }
 }
 

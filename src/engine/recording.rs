@@ -11,6 +11,7 @@ use crate::features::identity::MessageId;
 use crate::features::parameters::ModelOptions;
 use crate::features::reading::Reading;
 use crate::features::sample::Sampler;
+use crate::filter::explain::Explanation;
 use crate::filter::verdict::Verdict;
 use crate::history::{Action, Actor, Clues, Draft, Known, NearestSpam, Recorder, Via};
 use crate::mail::envelope::Envelope;
@@ -19,6 +20,10 @@ use crate::model::users::User;
 use crate::parallel::lock;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
+
+const WORDS_EACH_WAY: usize = 4;
+/// In bytes. A shorter word tells a reader nothing.
+const SHORTEST_WORD: usize = 4;
 
 impl Lesson {
     /// `None` for the user's own mail, of which the history keeps nothing.
@@ -44,18 +49,33 @@ impl Judges {
         if !recorder.is_on() {
             return Draft::default();
         }
-        self.known_in(if recorder.is_busy() { Form::Loose } else { Form::Packed }, reading, envelope, verdict)
-            .into()
+        let form = if recorder.is_busy() { Form::Loose } else { Form::Packed };
+        let clues =
+            if recorder.keeps_words() { self.clues(reading, envelope, verdict) } else { clues_of(verdict) };
+        self.known_in(form, reading, envelope, verdict).judged(verdict, &clues).into()
     }
 
+    /// As a watcher records it.
     pub fn known(&self, reading: &Reading, envelope: &Envelope, verdict: &Verdict) -> Known {
         self.known_in(Form::Packed, reading, envelope, verdict)
+            .judged(verdict, &self.clues(reading, envelope, verdict))
     }
 
     fn known_in(&self, form: Form, reading: &Reading, envelope: &Envelope, verdict: &Verdict) -> Known {
         let sample = KeptSample::of(self.sampler(), reading, form);
         let known = Known::new(sample.id, reading, &self.addressed(envelope), sample.encode());
-        Known { label: verdict.evidence.known.clone(), ..known.judged(verdict, &clues_of(verdict)) }
+        Known { label: verdict.evidence.known.clone(), ..known }
+    }
+
+    /// With the words that counted. A word with a digit may be a code or an account's number, and is never kept.
+    fn clues(&self, reading: &Reading, envelope: &Envelope, verdict: &Verdict) -> Clues {
+        let explained =
+            self.with_case(reading, envelope, |case| Explanation::new(case, verdict)).unwrap_or_default();
+        let is_telling = |word: &String| word.len() >= SHORTEST_WORD && !word.contains(char::is_numeric);
+        let [spam_words, ham_words] = [explained.spam_words, explained.ham_words].map(|words| {
+            words.into_iter().map(|word| word.text).filter(is_telling).take(WORDS_EACH_WAY).collect()
+        });
+        Clues { spam_words, ham_words, ..clues_of(verdict) }
     }
 }
 

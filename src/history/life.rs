@@ -86,6 +86,11 @@ impl Life {
         untaught.last().unwrap_or(&self.first)
     }
 
+    /// Whether it came straight to Junk, by the provider's filter or a rule.
+    pub fn is_junked_by_others(&self) -> bool {
+        self.rows().any(|row| row.action == Action::Junked)
+    }
+
     /// The lesson of a person that holds now.
     pub fn correction(&self) -> Option<&Row> {
         let last = self

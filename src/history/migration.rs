@@ -15,6 +15,8 @@ const FROM_VERSION_1: &str = "
     ALTER TABLE events ADD taken_back INTEGER;
     ALTER TABLE details ADD clues TEXT;
     ALTER TABLE corrections ADD taken_back INTEGER;
+    CREATE TABLE secret (bytes BLOB NOT NULL);
+    INSERT INTO secret VALUES (randomblob(32));
     DROP TABLE hours;
     UPDATE events SET folded = fold(folded) WHERE length(folded) != octet_length(folded);
     UPDATE events SET (place, place_name) = (

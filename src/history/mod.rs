@@ -25,5 +25,7 @@ pub use life::Life;
 pub use lookup::Correction;
 pub use query::{Accounts, Count, Query, Show};
 pub use recorder::{Program, Recorder};
-pub use row::{Action, Actor, Clues, Finding, Judgement, NearestSpam, Place, Row, RowId, Standing, Via};
+pub use row::{
+    Action, Actor, Clues, Finding, Judgement, NearestSpam, Place, Row, RowId, Standing, Via, login_of,
+};
 pub use text::{readable, terms};

@@ -38,9 +38,9 @@ pub enum Show {
     SureSpam,
     #[value(skip)]
     SureHam,
-    /// What the reader has not been shown: junked, held, or marked for the mail system to junk.
+    /// Those that the mail system was told are spam.
     #[value(skip)]
-    PutAside,
+    MarkedSpam,
 }
 
 impl Show {
@@ -56,10 +56,7 @@ impl Show {
             Self::Mistakes => "standing IN ('missed', 'rescued')",
             Self::SureSpam => "standing IN ('spam', 'missed')",
             Self::SureHam => "standing IN ('ham', 'rescued')",
-            Self::PutAside => {
-                "standing IS NOT NULL AND (place IN ('junk', 'held') \
-                 OR (action = 'marked' AND verdict = 'spam' AND standing != 'rescued'))"
-            }
+            Self::MarkedSpam => "standing IS NOT NULL AND action = 'marked' AND verdict = 'spam'",
         }
     }
 }

@@ -33,6 +33,7 @@ pub struct Recorder(Option<Arc<Active>>);
 
 struct Active {
     site_model: PathBuf,
+    program: Program,
     retention: Retention,
     /// Without it, rows are written as they come.
     queue: Option<Queue>,
@@ -52,6 +53,7 @@ impl Recorder {
         queue.transpose().map_or_else(Self::off_after, |queue| {
             Self(Some(Arc::new(Active {
                 site_model: site_model.to_owned(),
+                program,
                 retention,
                 queue,
                 reader: Mutex::default(),
@@ -66,6 +68,11 @@ impl Recorder {
 
     pub fn is_on(&self) -> bool {
         self.0.is_some()
+    }
+
+    /// Only a watcher's history has the words that counted. A server's administrator is not to read its users' words.
+    pub fn keeps_words(&self) -> bool {
+        self.0.as_ref().is_some_and(|active| active.program == Program::Watch)
     }
 
     /// Whether rows come so fast that a draft should spare time, and not room.

@@ -385,9 +385,7 @@ impl Row {
 
     /// Whether this is the address of a recipient, the user or the watched account's login.
     pub fn is_addressed_to(&self, address: &str) -> bool {
-        let url = self.actor.account.as_deref().and_then(|account| account.split_once("://"));
-        let login =
-            url.and_then(|(_, rest)| rest.rsplit_once('@')).map(|(login, _)| login.replace("%40", "@"));
+        let login = self.actor.account.as_deref().and_then(login_of);
         let names =
             [Some(self.headers.recipients.clone()), login, self.actor.user.as_ref().map(User::to_string)];
         names.iter().flatten().any(|names| names.contains('@') && is_among(address, names))
@@ -461,6 +459,12 @@ impl Row {
             is_taken_back: columns.get::<_, Option<_>>(30)?.unwrap_or(false),
         })
     }
+}
+
+/// Of an account that is named by an IMAP URL.
+pub fn login_of(account: &str) -> Option<String> {
+    let (login, _) = account.split_once("://")?.1.rsplit_once('@')?;
+    Some(percent_encoding::percent_decode_str(login).decode_utf8_lossy().into())
 }
 
 pub(super) fn is_outgoing(action: &Action, transport: &Transport) -> bool {

@@ -66,3 +66,7 @@ CREATE TABLE corrections (
 -- An id is never given twice, even after every row has expired.
 CREATE TABLE counter (next_id INTEGER NOT NULL);
 INSERT INTO counter VALUES (1);
+
+-- It seals the digests.
+CREATE TABLE secret (bytes BLOB NOT NULL);
+INSERT INTO secret VALUES (randomblob(32));

@@ -1,88 +1,103 @@
-//! Each day's mail, with the mistakes below it on a scale of their own.
+//! Each day's mail, with the mistakes below it on a scale of their own. A column leads to that day's mail.
 
-use super::html::{number, short_date};
-use crate::history::{Count, Standing};
-use crate::time::{Day, Time};
+use super::html::{Text, number};
+use super::period::Period;
+use super::tally::{self, Kind, Tally};
+use super::view::View;
+use crate::time::Day;
+use crate::wording::{date, short_date};
 use std::fmt;
 
-pub const DAYS: u16 = 30;
-/// From the bottom of a column, each with its words. A mistake counts as mail too, under its true class.
-const MAIL: [(&[Standing], &str, &str); 3] = [
-    (&[Standing::Ham, Standing::Rescued], "ham", "wanted"),
-    (&[Standing::Unsure], "unsure", "unsure"),
-    (&[Standing::Spam, Standing::Missed], "spam", "spam"),
-];
-const MISTAKES: [(&[Standing], &str, &str); 2] =
-    [(&[Standing::Rescued], "rescued", "wrongly flagged"), (&[Standing::Missed], "missed", "spam missed")];
+/// The chart reaches back to the oldest mail, within these numbers of days.
+const FEWEST_DAYS: u16 = 30;
+const MOST_DAYS: u16 = 60;
 
-type Series = [(&'static [Standing], &'static str, &'static str)];
+/// From the bottom of a column, each with the word that is also its class.
+type Series = [(Kind, &'static str)];
+const MAIL: &Series = &[(tally::WANTED, "wanted"), (tally::UNSURE, "unsure"), (tally::SPAM, "spam")];
+const MISTAKES: &Series = &[(tally::RESCUED, "rescued"), (tally::MISSED, "missed")];
 
-pub struct Chart {
-    today: Day,
-    counts: Vec<(Day, Count)>,
+pub struct Chart<'a> {
+    pub view: &'a View<'a>,
+    pub tally: &'a Tally,
 }
 
-impl Chart {
-    pub fn new(counts: Vec<Count>, now: Time) -> Self {
-        let counts = counts.into_iter().map(|count| (count.time.local().day, count)).collect();
-        Self { today: now.local().day, counts }
+impl Chart<'_> {
+    fn oldest(&self) -> Day {
+        self.tally.days().next().unwrap_or(self.tally.today)
     }
 
     fn days(&self) -> impl Iterator<Item = Day> {
-        (self.today.0.saturating_sub(DAYS - 1)..=self.today.0).map(Day)
-    }
-
-    fn on(&self, day: Day, standings: &[Standing]) -> u64 {
-        let matching =
-            self.counts.iter().filter(|(on, count)| *on == day && standings.contains(&count.standing));
-        matching.fold(0, |sum, (_, count)| sum.saturating_add(count.messages))
-    }
-
-    fn total(&self, standings: &[Standing]) -> u64 {
-        self.days().map(|day| self.on(day, standings)).fold(0, u64::saturating_add)
+        let back = |days: u16| self.tally.today.0.saturating_sub(days - 1);
+        (self.oldest().0.clamp(back(MOST_DAYS), back(FEWEST_DAYS))..=self.tally.today.0).map(Day)
     }
 
     fn columns(&self, f: &mut fmt::Formatter, name: &str, series: &Series, least_top: u64) -> fmt::Result {
-        let height =
-            |day| series.iter().map(|(standings, ..)| self.on(day, standings)).fold(0, u64::saturating_add);
-        let top = self.days().map(height).fold(least_top, u64::max);
-        write!(f, r#"<span class="scale" aria-hidden="true">{}</span>"#, number(top))?;
-        write!(f, r#"<div class="columns {name}" role="list" aria-label="Each day's {name}">"#)?;
+        let parts =
+            |day| series.iter().map(move |&(kind, word)| (self.tally.of(kind, Period::Day(day)), word));
+        let top = self
+            .days()
+            .map(|day| parts(day).fold(0, |sum, (count, _)| count.saturating_add(sum)))
+            .fold(least_top, u64::max);
+        write!(
+            f,
+            r#"<span class="scale" aria-hidden="true">{}</span><div class="columns {name}">"#,
+            number(top)
+        )?;
         for day in self.days() {
-            let parts: Vec<_> = series
-                .iter()
-                .map(|(standings, class, words)| (self.on(day, standings), class, words))
-                .collect();
-            let said: Vec<_> =
-                parts.iter().map(|(count, _, words)| format!("{} {words}", number(*count))).collect();
-            write!(f, r#"<div role="listitem" title="{}: {}">"#, short_date(day), said.join(", "))?;
-            for (count, class, _) in parts.into_iter().filter(|(count, ..)| *count > 0) {
+            let said: Vec<_> = parts(day).map(|(count, word)| format!("{} {word}", number(count))).collect();
+            let is_chosen = self.view.period == Period::Day(day);
+            let address = self.view.during(if is_chosen { Period::Any } else { Period::Day(day) }).address();
+            let class =
+                if self.view.period.holds(day, self.tally.today) { "" } else { r#" class="outside""# };
+            // The search form offers the same days, and spares the keyboard a stop for each.
+            write!(
+                f,
+                r#"<a href="{}"{class} tabindex="-1" title="{}: {}">"#,
+                Text(&address),
+                date(day),
+                said.join(", ")
+            )?;
+            for (count, word) in parts(day).filter(|(count, _)| *count > 0) {
                 write!(
                     f,
-                    r#"<i class="{class}" style="height:{:.1}%"></i>"#,
+                    r#"<i class="{word}" style="height:{:.1}%"></i>"#,
                     100.0 * count as f64 / top as f64
                 )?;
             }
-            f.write_str("</div>")?;
+            f.write_str("</a>")?;
         }
         f.write_str("</div>")
     }
 }
 
-impl fmt::Display for Chart {
+impl fmt::Display for Chart<'_> {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, r#"<section class="card chart"><h2>The last {DAYS} days</h2><ul class="totals">"#)?;
-        for (standings, class, words) in MAIL.iter().chain(&MISTAKES) {
+        let view = self.view;
+        let title = if view.period == Period::Any {
+            format!("Since {}", date(self.oldest()))
+        } else {
+            view.period.words()
+        };
+        write!(f, r#"<section class="card chart"><div class="heading"><h2>{title}</h2>"#)?;
+        if !view.text.is_empty() || !view.account.is_empty() {
+            f.write_str("<p>Only the mail that matches</p>")?;
+        }
+        if view.period != Period::Any {
+            write!(f, r#"<a href="{}">Any time</a>"#, Text(&view.during(Period::Any).address()))?;
+        }
+        f.write_str(r#"</div><ul class="totals">"#)?;
+        for &(kind, word) in MAIL.iter().chain(MISTAKES) {
             write!(
                 f,
-                r#"<li><b>{}</b> <span class="{class}">{words}</span></li>"#,
-                number(self.total(standings))
+                r#"<li><b>{}</b> <span class="{word}">{word}</span></li>"#,
+                number(self.tally.of(kind, view.period))
             )?;
         }
         f.write_str(r#"</ul><div class="plot">"#)?;
-        self.columns(f, "mail", &MAIL, 5)?;
-        self.columns(f, "mistakes", &MISTAKES, 2)?;
-        let first = short_date(self.days().next().unwrap_or(self.today));
+        self.columns(f, "mail", MAIL, 5)?;
+        self.columns(f, "mistakes", MISTAKES, 2)?;
+        let first = short_date(self.days().next().unwrap_or(self.tally.today));
         write!(
             f,
             r#"<p class="axis" aria-hidden="true"><span>{first}</span><span>mail above, mistakes below</span><span>today</span></p></div></section>"#

@@ -1,11 +1,12 @@
 //! A month of invented mail for the page. The messages and their times are made up, and every verdict is real.
 
 use super::Site;
+use super::press::{Button, Press};
 use crate::engine::Engine;
 use crate::engine::training::Lesson;
 use crate::error::Result;
 use crate::features::parameters::ModelOptions;
-use crate::history::{Action, Actor, Draft, History, NewRow, Query, Standing};
+use crate::history::{Action, Actor, Draft, History, NewRow, Place};
 use crate::label::Label;
 use crate::mail::envelope::Envelope;
 use crate::sketch::hash::Key;
@@ -30,7 +31,7 @@ pub struct Mail {
 impl Site {
     /// `engine` has an empty folder for its model.
     pub fn demo(engine: Engine, mail: &Mail) -> Result<Self> {
-        let mut month = Month { engine: &engine, entries: Vec::new(), deliveries: 0, unsettled: Vec::new() };
+        let mut month = Month { engine: &engine, rows: Vec::new(), deliveries: 0, unsettled: Vec::new() };
         month.teach(mail.usual.iter().map(|(raw, label)| (Lesson::Learn(label.clone()), raw)))?;
         let now = Time::now();
         let (spam, ham): (Vec<_>, Vec<_>) = mail.usual.iter().partition(|(_, label)| label.is_spam());
@@ -53,8 +54,7 @@ impl Site {
                 )?;
             }
             if age % 7 == 2 {
-                let settled = std::mem::take(&mut month.unsettled);
-                month.teach(settled.iter().map(|(raw, label)| (Lesson::Presume(label.clone()), raw)))?;
+                month.settle(now.days_earlier(age))?;
             }
         }
         let latest = shuffled(mail.latest.iter().chain(novel));
@@ -62,7 +62,7 @@ impl Site {
         for (left, (raw, _)) in (0..latest.len() as i64).rev().zip(latest) {
             month.deliver(raw, Time::of_seconds(now.seconds() - 300 - left * step), None)?;
         }
-        History::open_or_create(&engine.settings().site_model, History::PATIENCE)?.append(&month.entries)?;
+        History::open_or_create(&engine.settings().site_model, History::PATIENCE)?.append(&month.rows)?;
         Ok(Self { is_demo: true, ..Self::new(engine, None)? })
     }
 }
@@ -76,10 +76,10 @@ fn shuffled<'a>(messages: impl Iterator<Item = &'a Labelled>) -> Vec<&'a Labelle
 
 struct Month<'a> {
     engine: &'a Engine,
-    entries: Vec<NewRow>,
+    rows: Vec<NewRow>,
     deliveries: u64,
     /// The verdicts that the reader has let stand. A watcher learns them after a week.
-    unsettled: Vec<Labelled>,
+    unsettled: Vec<(u64, Labelled)>,
 }
 
 impl Month<'_> {
@@ -91,6 +91,20 @@ impl Month<'_> {
                 .try_for_each(|one| training.push(one))
         });
         taught.map(drop)
+    }
+
+    fn settle(&mut self, time: Time) -> Result<()> {
+        let settled = std::mem::take(&mut self.unsettled);
+        for (key, (_, label)) in &settled {
+            let row = NewRow::new(
+                Draft::default(),
+                Actor::watcher(ACCOUNT, *key, None),
+                Action::Settled(label.clone()),
+                DAYS,
+            );
+            self.rows.push(NewRow { time, ..row });
+        }
+        self.teach(settled.iter().map(|(_, (raw, label))| (Lesson::Presume(label.clone()), raw)))
     }
 
     /// With a `label`, the reader answers a verdict that is wrong or unsure.
@@ -105,32 +119,51 @@ impl Month<'_> {
         let known = judges.known(&reading, envelope, &verdict);
         let actor = Actor::watcher(ACCOUNT, self.deliveries, None);
         let mut add = |draft, action, time| {
-            self.entries.push(NewRow { time, ..NewRow::new(draft, actor.clone(), action, DAYS) })
+            self.rows.push(NewRow { time, ..NewRow::new(draft, actor.clone(), action, DAYS) })
         };
         add(known.into(), if verdict.is_spam() { Action::Moved } else { Action::Kept }, time);
         let Some(label) = label else { return Ok(()) };
         if label.is_spam() == verdict.is_spam() && !verdict.is_unsure() {
-            self.unsettled.push((raw, label.clone()));
+            self.unsettled.push((self.deliveries, (raw, label.clone())));
             return Ok(());
         }
-        add(Draft::default(), Action::Learned(label.clone()), Time::of_seconds(time.seconds() + 1500));
+        let later = Time::of_seconds(time.seconds() + 1500);
+        add(Draft::default(), Action::Learned(label.clone()), later);
+        if label.is_spam() != verdict.is_spam() {
+            add(Draft::default(), if label.is_spam() { Action::Moved } else { Action::Returned }, later);
+        }
         self.teach([(Lesson::Learn(label.clone()), &raw)].into_iter())
     }
 }
 
-/// What a watcher would report, counted from the rows.
-pub(super) fn account(history: &History) -> Result<Account> {
-    let rows = history.search(&Query::default(), u32::MAX)?;
-    let with = |standing| rows.iter().filter(|row| row.standing == Some(standing)).count() as u64;
-    Ok(Account {
+/// Moves the message after a press, as a watcher would.
+pub(super) fn follow(history: &History, press: Press) -> Result<()> {
+    let Some(row) = history.row(press.row)?.filter(|_| !matches!(press.button, Button::List(_))) else {
+        return Ok(());
+    };
+    let life = history.life(&row)?;
+    let is_spam = match life.correction() {
+        Some(lesson) => lesson.action == Action::Learned(Label::Spam),
+        None => life.first.action == Action::Moved,
+    };
+    if is_spam == (life.first.place == Some(Place::Junk)) {
+        return Ok(());
+    }
+    let action = if is_spam { Action::Moved } else { Action::Returned };
+    history.append(&[NewRow::new(Draft::default(), life.first.actor, action, DAYS)])
+}
+
+/// What a watcher would report. The page takes its counts from the history.
+pub(super) fn account() -> Account {
+    Account {
         mailbox: ACCOUNT.into(),
         health: Health::Watching,
         last_pass: Some(Time::now()),
         last_error: None,
-        moved: rows.iter().filter(|row| row.action == Action::Moved).count() as u64,
-        rescued: with(Standing::Rescued),
-        missed: with(Standing::Missed),
+        moved: 0,
+        rescued: 0,
+        missed: 0,
         sorted: 0,
         backlog: 0,
-    })
+    }
 }

@@ -1,5 +1,6 @@
 //! Whom the page answers. Other users of the host can reach a loopback port, and so can any site in the browser.
 
+use super::html::{END, HEAD, Sentence};
 use crate::error::Result;
 use crate::http::{Refusal, Request, Response, Status};
 use std::net::IpAddr;
@@ -31,10 +32,26 @@ impl Key {
             return refuse("this page takes no request from another site");
         }
         if !bool::from(request.argument("key").unwrap_or_default().as_bytes().ct_eq(self.0.as_bytes())) {
-            return refuse("open the whole address that `spamlsh web` printed; its key is new at each start");
+            return refuse(
+                "the key in this address is missing or out of date. `spamlsh web` makes a new one at each start, so open \
+                 the whole address that it printed last. If you have lost that, run it again",
+            );
         }
         Ok(())
     }
+}
+
+/// It shows nothing of the site.
+pub fn refused(Refusal(status, cause): Refusal) -> Response {
+    let card = format!(
+        r#"<section class="card steps"><h2>This page cannot be shown</h2><p>{}</p></section>"#,
+        Sentence(cause)
+    );
+    Response::new(
+        status,
+        "text/html; charset=utf-8",
+        format!("{HEAD}<header><h1>spamlsh</h1></header><main>{card}</main>{END}"),
+    )
 }
 
 /// With any port, because an SSH tunnel may start at another.

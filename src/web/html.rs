@@ -1,14 +1,23 @@
 //! Small pieces that every part of the page uses.
 
-use crate::time::Day;
+use crate::history::{login_of, readable};
+use crate::wording;
 use std::fmt;
+
+pub const HEAD: &str = concat!(
+    r#"<!doctype html><html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">"#,
+    r#"<meta name="color-scheme" content="light dark"><link rel="icon" href="data:,"><title>spamlsh</title><style>"#,
+    include_str!("style.css"),
+    "</style></head><body>",
+);
+pub const END: &str = "</body></html>\n";
 
 /// Any text that is not the page's own. It stays text, in an element or in a quoted attribute.
 pub struct Text<'a>(pub &'a str);
 
 impl fmt::Display for Text<'_> {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str(&htmlize::escape_all_quotes(crate::text::printable(self.0, usize::MAX)))
+        f.write_str(&htmlize::escape_all_quotes(readable(self.0, usize::MAX)))
     }
 }
 
@@ -17,8 +26,7 @@ pub struct Sentence<'a>(pub &'a str);
 
 impl fmt::Display for Sentence<'_> {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let (first, rest) = self.0.split_at_checked(1).unwrap_or(("", self.0));
-        for (nth, part) in (first.to_ascii_uppercase() + rest).split('`').enumerate() {
+        for (nth, part) in wording::capitalised(&wording::plain(self.0)).split('`').enumerate() {
             if nth % 2 == 0 {
                 write!(f, "{}", Text(part))
             } else {
@@ -29,12 +37,23 @@ impl fmt::Display for Sentence<'_> {
     }
 }
 
-/// Such as "3 Mar".
-pub fn short_date(day: Day) -> String {
-    const MONTHS: [&str; 12] =
-        ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
-    let (_, month, day) = day.date();
-    format!("{day} {}", MONTHS[usize::from(month - 1)])
+/// What its owner calls an account: the address, or the last folder of a Maildir's path that says anything.
+pub fn account_name(mailbox: &str) -> String {
+    match (login_of(mailbox), mailbox.rsplit_once('@')) {
+        (Some(login), _) if login.contains('@') => login,
+        (Some(login), Some((_, server))) => {
+            format!("{login}@{}", server.rsplit_once(':').map_or(server, |(host, _)| host))
+        }
+        _ => {
+            let mut folders = mailbox.rsplit('/').filter(|folder| !folder.is_empty());
+            match (folders.next(), folders.next()) {
+                (Some(last), Some(parent)) if last.to_ascii_lowercase().ends_with("maildir") => {
+                    format!("{parent}/{last}")
+                }
+                (last, _) => last.unwrap_or(mailbox).into(),
+            }
+        }
+    }
 }
 
 pub fn number(count: u64) -> impl fmt::Display {

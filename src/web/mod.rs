@@ -1,28 +1,38 @@
 //! One page on which to search the history and correct it. The server renders all of it, and it has no script.
 //!
 //! `server` takes connections, `guard` decides whom to answer, and `Site::answer` does what a request asks.
-//! `view` is the state in the page's address. `page` puts the page together from `chart`, `health` and `messages`.
+//! `view` is the state in the page's address, and `press` what a button does. `page` puts the page together from
+//! `health`, `chart`, `filters` and `mail`, the first three of which count with `tally`.
 
 mod chart;
 pub mod demo;
+mod filters;
 mod guard;
 mod health;
 mod html;
-mod messages;
+mod mail;
+mod message;
+mod notice;
 mod page;
+mod period;
+mod press;
 pub mod server;
+mod tally;
 mod view;
 
 use crate::engine::Engine;
 use crate::engine::correcting::Corrector;
 use crate::error::{Error, Result};
-use crate::history::{Actor, History, RowId, Via};
-use crate::http::{Request, Response, Status, form_value};
+use crate::history::{Actor, History, Via};
+use crate::http::{Request, Response, Status};
 use crate::model::users::User;
+use crate::parallel::lock;
 use crate::status;
 use guard::Key;
 use page::Page;
-use view::{Button, View};
+use press::Press;
+use std::sync::Mutex;
+use view::View;
 
 pub struct Site {
     engine: Engine,
@@ -30,24 +40,26 @@ pub struct Site {
     user: Option<User>,
     key: Key,
     is_demo: bool,
+    /// The second request of a double click must see what the first did.
+    pressing: Mutex<()>,
 }
 
 impl Site {
     pub fn new(engine: Engine, user: Option<User>) -> Result<Self> {
-        Ok(Self { engine, user, key: Key::new()?, is_demo: false })
+        Ok(Self { engine, user, key: Key::new()?, is_demo: false, pressing: Mutex::default() })
     }
 
     fn history(&self) -> Result<Option<History>> {
         History::find(&self.engine.settings().site_model, History::PATIENCE)
     }
 
+    fn corrector<'a>(&'a self, history: &'a History) -> Corrector<'a> {
+        Corrector { engine: &self.engine, history, person: Actor::new(Via::Web, self.user.as_ref()) }
+    }
+
     fn status(&self) -> Result<status::Report> {
         let mut report = status::Report::read(&self.engine, self.user.as_ref())?;
-        if self.is_demo
-            && let Some(history) = self.history()?
-        {
-            report.accounts.push(demo::account(&history)?);
-        }
+        report.accounts.extend(self.is_demo.then(demo::account));
         Ok(report)
     }
 
@@ -56,11 +68,16 @@ impl Site {
         let view = View::of(request, &self.key);
         match (request.path.as_str(), request.method.as_str()) {
             ("/", "GET") => self.page(Status::OK, &view, None),
-            ("/", "POST") => match self.press(form) {
+            ("/", "POST") => match Press::of(form).and_then(|press| self.carry_out(press)) {
                 // The browser then fetches the page, so that reloading it presses nothing again.
-                Ok((button, id)) => Response::text(Status(303, "See Other"), "")
-                    .with_header("Location", &view.after(button, id)),
-                Err(error) => self.page(Status(409, "Conflict"), &view, Some(error)),
+                Ok(press) => {
+                    Response::text(Status(303, "See Other"), "").with_header("Location", &view.after(press))
+                }
+                Err(error) => self.page(
+                    Status(409, "Conflict"),
+                    &View { done: Press::of(form).ok(), ..view },
+                    Some(error),
+                ),
             },
             ("/", _) => Response::text(Status::METHOD_NOT_ALLOWED, "use GET or POST\n")
                 .with_header("Allow", "GET, POST"),
@@ -68,26 +85,14 @@ impl Site {
         }
     }
 
-    fn press(&self, form: &[u8]) -> Result<(Button, RowId)> {
-        let pressed =
-            Button::ALL.into_iter().find_map(|button| Some((button, form_value(form, button.name())?)));
-        let (button, id) =
-            pressed.ok_or_else(|| Error::invalid("the form names no button; reload the page"))?;
-        let id = id.parse()?;
+    fn carry_out(&self, press: Press) -> Result<Press> {
+        let _turn = lock(&self.pressing);
         let history = self.history()?.ok_or_else(|| Error::invalid("the history has been wiped"))?;
-        let corrector = Corrector {
-            engine: &self.engine,
-            history: &history,
-            person: Actor::new(Via::Web, self.user.as_ref()),
-        };
-        match button {
-            Button::Teach { is_spam } => {
-                let label = if is_spam { crate::Label::Spam } else { crate::Label::Ham };
-                corrector.correct(&[id], &label)?.into_iter().try_for_each(|result| result.map(drop))?;
-            }
-            Button::List(listing) => drop(corrector.list_sender(id, Some(listing))?),
+        let done = press.carry_out(&self.corrector(&history))?;
+        if self.is_demo {
+            demo::follow(&history, done)?;
         }
-        Ok((button, id))
+        Ok(done)
     }
 
     fn page(&self, status: Status, view: &View, failure: Option<Error>) -> Response {

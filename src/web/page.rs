@@ -2,97 +2,69 @@
 
 use super::Site;
 use super::chart::Chart;
-use super::health::Health;
-use super::html::Text;
-use super::messages::{self, Message};
-use super::view::{SHOWS, View};
+use super::filters::Filters;
+use super::health::{Banners, Health};
+use super::html::{END, HEAD, Text};
+use super::mail::Mail;
+use super::notice::Notice;
+use super::tally::Tally;
+use super::view::View;
 use crate::error::{Error, Result};
-use crate::history::{History, Query, RowId, Show};
-use crate::status::Report;
+use crate::history::{Accounts, History, Query, Show};
+use crate::status::{Account, Report};
 use crate::time::Time;
+use crate::wording::short_date;
 use std::fmt;
-
-const MESSAGES_ON_A_PAGE: u32 = 40;
-const UNSURE_ON_TOP: u32 = 4;
-const PERIODS: [(&str, &str); 4] =
-    [("", "Any time"), ("1", "Last day"), ("7", "Last week"), ("30", "Last 30 days")];
-const HEAD: &str = concat!(
-    r#"<!doctype html><html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">"#,
-    r#"<meta name="color-scheme" content="light dark"><link rel="icon" href="data:,"><title>spamlsh</title><style>"#,
-    include_str!("style.css"),
-    "</style></head><body>",
-);
 
 pub struct Page<'a> {
     site: &'a Site,
     view: &'a View<'a>,
     now: Time,
     report: Result<Report>,
-    chart: Chart,
-    /// `None` if no history is kept.
-    mail: Result<Option<Mail>>,
+    /// `None` while the history has no mail.
+    contents: Result<Option<Contents<'a>>>,
     /// Why the button that was pressed did nothing.
     failure: Option<Error>,
 }
 
-#[derive(Default)]
-struct Mail {
-    unsure: List,
-    rest: List,
-    /// What the last button did, as markup, and to which row.
-    notice: Option<(RowId, String)>,
-}
-
-#[derive(Default)]
-struct List {
-    messages: Vec<Message>,
-    /// Where older ones start, if there are any.
-    older: Option<RowId>,
-}
-
-impl List {
-    fn read(history: &History, query: &Query, most: u32) -> Result<Self> {
-        let mut rows = history.search(query, most + 1)?;
-        let has_more = rows.len() > most as usize;
-        rows.truncate(most as usize);
-        let older = rows.last().map(|row| row.id).filter(|_| has_more);
-        Ok(Self {
-            older,
-            messages: rows.into_iter().map(|row| Message::read(history, row)).collect::<Result<_>>()?,
-        })
-    }
-
-    fn holds(&self, id: RowId) -> bool {
-        self.messages.iter().any(|message| message.first.id == id)
-    }
-}
-
-impl Mail {
-    fn read(history: &History, site: &Site, view: &View) -> Result<Self> {
-        let query = view.query(site.user.as_ref());
-        let mut mail = Self { rest: List::read(history, &query, MESSAGES_ON_A_PAGE)?, ..Self::default() };
-        if view.show == Show::All && view.before.is_none() {
-            mail.unsure = List::read(history, &Query { show: Some(Show::Unsure), ..query }, UNSURE_ON_TOP)?;
-            mail.rest.messages.retain(|message| !mail.unsure.holds(message.first.id));
-        }
-        if let Some((button, id)) = view.done
-            && let Some(row) = history.row(id)?.filter(|row| row.is_visible_to(site.user.as_ref()))
-        {
-            mail.notice = Message::read(history, row)?.notice(button).map(|notice| (id, notice));
-        }
-        Ok(mail)
-    }
+struct Contents<'a> {
+    mail: Mail<'a>,
+    /// Of the mail that the search and the account filter leave.
+    tally: Tally,
+    of_accounts: Vec<Tally>,
 }
 
 impl<'a> Page<'a> {
     pub fn gather(site: &'a Site, view: &'a View, failure: Option<Error>) -> Self {
-        let (now, mut counts) = (Time::now(), Vec::new());
-        let read = |history: History| {
-            counts = history.counts(&Query { user: site.user.clone(), ..Query::default() })?;
-            Mail::read(&history, site, view)
+        let mut page =
+            Self { site, view, now: Time::now(), report: site.status(), contents: Ok(None), failure };
+        page.contents =
+            site.history().and_then(|history| history.map_or(Ok(None), |history| page.read(&history)));
+        page
+    }
+
+    fn read(&self, history: &History) -> Result<Option<Contents<'a>>> {
+        let (user, today) = (self.site.user.as_ref(), self.now.local().day);
+        let all = Query { show: Some(Show::All), user: user.cloned(), ..Query::default() };
+        if history.search(&all, 1)?.is_empty() {
+            return Ok(None);
+        }
+        let of_account = |account: &Account| {
+            Tally::read(
+                history,
+                &Query { accounts: Some(Accounts::Named(account.mailbox.clone())), ..all.clone() },
+                today,
+            )
         };
-        let mail = site.history().and_then(|history| history.map(read).transpose());
-        Self { site, view, now, report: site.status(), chart: Chart::new(counts, now), mail, failure }
+        Ok(Some(Contents {
+            mail: Mail::read(&self.site.corrector(history), self.view, self.now, self.failure.as_ref())?,
+            tally: Tally::read(history, &self.view.query(user, today), today)?,
+            of_accounts: self.accounts().iter().map(of_account).collect::<Result<_>>()?,
+        }))
+    }
+
+    fn accounts(&self) -> &[Account] {
+        self.report.as_ref().map_or(&[], |report| &report.accounts)
     }
 
     fn header(&self, f: &mut fmt::Formatter) -> fmt::Result {
@@ -102,143 +74,61 @@ impl<'a> Page<'a> {
             (Some(user), _) => write!(f, "<p>The mail of {}</p>", Text(&user.to_string()))?,
             (None, _) => f.write_str("<p>What it did with your mail, and why</p>")?,
         }
-        f.write_str("</header>")
-    }
-
-    fn filters(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let view = self.view;
-        f.write_str(r#"<div class="filters"><nav aria-label="Which mail">"#)?;
-        for (show, _, words) in SHOWS {
-            let current = if show == view.show { r#" aria-current="page""# } else { "" };
-            write!(f, r#"<a href="{}"{current}>{words}</a>"#, Text(&view.showing(show).address()))?;
-        }
+        let (now, address) = (self.now.local(), self.view.address());
+        let reload = format!(r#"<a href="{}">Reload</a>"#, Text(&address));
+        let (time, date, clock) = (self.now.rfc3339(), short_date(now.day), now.clock());
         write!(
             f,
-            r#"</nav><form role="search" action="/"><input type="hidden" name="key" value="{}">"#,
-            view.key.as_str()
+            r#"<p class="age">As of <time datetime="{time}">{date} {clock}</time> · {reload}</p></header>"#
         )?;
-        write!(f, r#"<input type="hidden" name="show" value="{}">"#, view.show_name())?;
+        // The style sheet reveals it.
+        write!(f, r#"<p class="old">This page is from {clock}, and mail may have come since. {reload}</p>"#)
+    }
+
+    fn first_steps(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(r#"<section class="card steps"><h2>There is no history yet</h2>"#)?;
+        f.write_str(if self.accounts().is_empty() {
+            "<p>To filter a mailbox, run <code>spamlsh init</code>. On a mail server, give <code>serve</code> or \
+             <code>filter</code> the setting <code>history-days = 30</code>.</p>"
+        } else {
+            "<p>New mail shows here once a watcher has judged it. What was there before its first run is learned, but not \
+             listed. <code>spamlsh init</code> adds another account.</p>"
+        })?;
+        let folder = &self.site.engine.settings().site_model;
         write!(
             f,
-            r#"<input type="search" name="q" value="{}" placeholder="Sender, recipient or subject" aria-label="Search" accesskey="s">"#,
-            Text(&view.text)
-        )?;
-        let days = view.days.map(|days| days.to_string()).unwrap_or_default();
-        select(f, "days", "Period", &days, PERIODS)?;
-        let accounts = self.report.as_ref().map_or(&[][..], |report| &report.accounts);
-        if accounts.len() > 1 {
-            let each = accounts.iter().map(|account| (&*account.mailbox, &*account.mailbox));
-            select(f, "account", "Account", &view.account, [("", "All accounts")].into_iter().chain(each))?;
-        }
-        f.write_str("<button>Search</button></form></div>")
+            "<p>This page reads the model in <code>{}</code>. If your mail is filtered with another, name that one with \
+             <code>--model</code>.</p><p><code>spamlsh web --demo</code> shows the page with invented mail.</p></section>",
+            Text(&std::path::absolute(folder).as_ref().unwrap_or(folder).display().to_string())
+        )
     }
-
-    fn mail(&self, f: &mut fmt::Formatter, mail: &Mail) -> fmt::Result {
-        let view = self.view;
-        let (done, notice) = mail.notice.as_ref().map(|(id, notice)| (*id, notice.as_str())).unzip();
-        // Whoever is working through the unsure mail stays with it.
-        let in_place =
-            done.filter(|&id| mail.unsure.holds(id) || (!view.is_from_unsure && mail.rest.holds(id)));
-        if let Some(notice) = notice.filter(|_| in_place.is_none()) {
-            write!(f, r#"<p class="notice" role="status" tabindex="-1" autofocus>{notice}</p>"#)?;
-        }
-        let list = |f: &mut fmt::Formatter, list: &List, address: &str, opens_first: bool| {
-            write!(f, r#"<form class="card messages" method="post" action="{}">"#, Text(address))?;
-            for (nth, message) in list.messages.iter().enumerate() {
-                let notice = notice.filter(|_| in_place == Some(message.first.id));
-                message.write(
-                    f,
-                    self.now,
-                    notice.is_some() || (nth == 0 && opens_first && in_place.is_none()),
-                    notice,
-                )?;
-            }
-            f.write_str("</form>")
-        };
-        if !mail.unsure.messages.is_empty() {
-            f.write_str(r#"<section id="unsure"><div class="heading"><h2>Worth a look</h2><p>These were near the cut-off. Your answer teaches the most.</p>"#)?;
-            if mail.unsure.older.is_some() {
-                write!(
-                    f,
-                    r#"<a href="{}">All unsure mail</a>"#,
-                    Text(&view.showing(Show::Unsure).address())
-                )?;
-            }
-            f.write_str("</div>")?;
-            list(f, &mail.unsure, &view.address_from_unsure(), true)?;
-            f.write_str("</section>")?;
-        }
-        if mail.rest.messages.is_empty() {
-            return if mail.unsure.messages.is_empty() { self.nothing(f) } else { Ok(()) };
-        }
-        let title = if view.before.is_some() { "Older mail" } else { "Newest first" };
-        write!(f, r#"<section id="history"><div class="heading"><h2>{title}</h2></div>"#)?;
-        list(f, &mail.rest, &view.address(), view.show == Show::Unsure || mail.rest.messages.len() == 1)?;
-        f.write_str(r#"<p class="pages">"#)?;
-        if view.before.is_some() {
-            write!(f, r#"<a href="{}">Newest</a>"#, Text(&view.showing(view.show).address()))?;
-        }
-        if let Some(id) = mail.rest.older {
-            write!(
-                f,
-                r#"<a rel="next" href="{}">Older</a>"#,
-                Text(&View { before: Some(id), ..view.clone() }.address())
-            )?;
-        }
-        f.write_str("</p></section>")
-    }
-
-    fn nothing(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let words = match self.view.show {
-            _ if self.view.is_narrowed() => "No message matches. Try fewer words, or a longer period.",
-            Show::Unsure => "Nothing is waiting for a look.",
-            Show::Mistakes => "No verdict has been corrected.",
-            _ => "No such mail has come yet.",
-        };
-        write!(f, r#"<p class="card empty">{words}</p>"#)
-    }
-}
-
-fn select<'a>(
-    f: &mut fmt::Formatter,
-    name: &str,
-    label: &str,
-    chosen: &str,
-    options: impl IntoIterator<Item = (&'a str, &'a str)>,
-) -> fmt::Result {
-    write!(f, r#"<select name="{name}" aria-label="{label}">"#)?;
-    for (value, words) in options {
-        write!(
-            f,
-            r#"<option value="{}"{}>{}</option>"#,
-            Text(value),
-            if value == chosen { " selected" } else { "" },
-            Text(words)
-        )?;
-    }
-    f.write_str("</select>")
 }
 
 impl fmt::Display for Page<'_> {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let (view, now, accounts) = (self.view, self.now, self.accounts());
         f.write_str(HEAD)?;
         self.header(f)?;
-        write!(
-            f,
-            r#"<main class="{}"><div class="overview">{}{}</div>"#,
-            if self.view.is_start() { "start" } else { "found" },
-            self.chart,
-            Health { report: &self.report, now: self.now }
-        )?;
-        self.filters(f)?;
-        self.failure.iter().try_for_each(|error| messages::failure(f, error))?;
-        match &self.mail {
-            Ok(Some(mail)) => self.mail(f, mail)?,
-            Ok(None) => f.write_str(
-                r#"<p class="card empty">There is no history yet. <code>spamlsh watch</code> keeps one, and so do <code>serve</code> and <code>filter</code> with <code>--history-days 30</code>.</p>"#,
-            )?,
-            Err(error) => messages::failure(f, error)?,
+        let layout = if view.is_start() { "start" } else { "found" };
+        let pressed = if view.done.is_some() { " pressed" } else { "" };
+        write!(f, r#"<main class="{layout}{pressed}">{}"#, Banners { accounts, now })?;
+        let health = Health { report: &self.report, tallies: &[], now };
+        match (&self.contents, &self.failure) {
+            (Ok(Some(Contents { mail, tally, of_accounts })), _) => {
+                let (chart, health) = (Chart { view, tally }, Health { tallies: of_accounts, ..health });
+                write!(
+                    f,
+                    r#"<div class="overview">{chart}{health}</div>{}{mail}"#,
+                    Filters { view, tally, accounts }
+                )?;
+            }
+            (Err(error), _) | (_, Some(error)) => write!(f, "{}{health}", Notice::fault(error))?,
+            (Ok(None), None) => {
+                f.write_str(r#"<div class="overview">"#)?;
+                self.first_steps(f)?;
+                write!(f, "{health}</div>")?;
+            }
         }
-        f.write_str("</main></body></html>\n")
+        write!(f, "</main>{END}")
     }
 }

@@ -68,7 +68,7 @@ fn converse(site: &Site, mut stream: &TcpStream) -> io::Result<()> {
     stream.set_read_timeout(Some(IDLE_TIME))?;
     stream.set_write_timeout(Some(IDLE_TIME))?;
     let Some(response) = respond(site, &mut BufReader::new(stream)).transpose() else { return Ok(()) };
-    guard::confined(response.unwrap_or_else(Response::from)).send(&mut stream)?;
+    guard::confined(response.unwrap_or_else(guard::refused)).send(&mut stream)?;
     // Closing with bytes unread would reset the connection, and the client might lose the answer.
     stream.shutdown(Shutdown::Write)?;
     io::copy(&mut stream.take(1 << 20), &mut io::sink()).map(drop)

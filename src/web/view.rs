@@ -1,55 +1,47 @@
 //! What the page shows. All of it is in the address, so that Back and reloading work.
 
 use super::guard::Key;
-use crate::history::{Query, RowId, Show};
+use super::period::Period;
+use super::press::{Button, Press};
+use super::tally::{self, Kind};
+use crate::history::{Accounts, Query, RowId, Show, readable, terms};
 use crate::http::Request;
-use crate::model::lists::Listing;
 use crate::model::users::User;
-use crate::time::Time;
+use crate::time::Day;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
-/// Each with its name in the address and on the page.
-pub const SHOWS: [(Show, &str, &str); 5] = [
-    (Show::All, "", "All"),
-    (Show::Unsure, "unsure", "Unsure"),
-    (Show::Spam, "spam", "Spam"),
-    (Show::Ham, "ham", "Wanted"),
-    (Show::Mistakes, "mistakes", "Mistakes"),
+pub struct Tab {
+    pub show: Show,
+    pub kind: Kind,
+    /// In the address.
+    pub name: &'static str,
+    pub title: &'static str,
+    pub if_empty: &'static str,
+}
+
+const fn tab(show: Show, kind: Kind, name: &'static str, title: &'static str, if_empty: &'static str) -> Tab {
+    Tab { show, kind, name, title, if_empty }
+}
+
+pub static TABS: [Tab; 6] = [
+    tab(Show::All, tally::ALL, "", "All", "No mail has come yet."),
+    tab(Show::Junk, tally::JUNK, "junk", "Junk", "No mail that came while a watcher ran lies in Junk."),
+    tab(Show::Unsure, tally::UNSURE, "unsure", "Unsure", "Nothing is waiting for a look."),
+    tab(Show::SureSpam, tally::SPAM, "spam", "Spam", "No spam has come yet."),
+    tab(Show::SureHam, tally::WANTED, "wanted", "Wanted", "No wanted mail has come yet."),
+    tab(Show::Mistakes, tally::MISTAKES, "mistakes", "Mistakes", "No verdict has been corrected."),
 ];
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Button {
-    Teach { is_spam: bool },
-    List(Listing),
-}
-
-impl Button {
-    pub const ALL: [Self; 4] = [
-        Self::Teach { is_spam: true },
-        Self::Teach { is_spam: false },
-        Self::List(Listing::Allow),
-        Self::List(Listing::Block),
-    ];
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Teach { is_spam: true } => "spam",
-            Self::Teach { is_spam: false } => "ham",
-            Self::List(listing) => listing.name(),
-        }
-    }
-}
 
 #[derive(Clone)]
 pub struct View<'a> {
     pub key: &'a Key,
     pub text: String,
-    pub show: Show,
-    pub days: Option<u32>,
+    pub tab: &'static Tab,
+    pub period: Period,
     pub account: String,
     pub before: Option<RowId>,
-    /// The button that was just pressed, and its row.
-    pub done: Option<(Button, RowId)>,
+    /// What was just pressed.
+    pub done: Option<Press>,
     /// It was pressed among the unsure mail on top.
     pub is_from_unsure: bool,
 }
@@ -58,43 +50,40 @@ impl<'a> View<'a> {
     /// An argument that makes no sense counts as absent.
     pub fn of(request: &Request, key: &'a Key) -> Self {
         let text = |name| request.argument(name).unwrap_or_default();
-        let button = Button::ALL.into_iter().find(|button| button.name() == text("done"));
+        let pressed = Button::named(&text("done")).zip(text("row").parse().ok());
         Self {
             key,
-            text: crate::text::printable(text("q").trim(), 300),
-            show: SHOWS
-                .into_iter()
-                .find(|(_, name, _)| *name == text("show"))
-                .map_or(Show::All, |(show, ..)| show),
-            days: text("days").parse().ok(),
+            text: readable(text("q").trim(), 300),
+            tab: TABS.iter().find(|tab| tab.name == text("show")).unwrap_or(&TABS[0]),
+            period: Period::named(&text("days")),
             account: text("account"),
             before: text("before").parse().ok(),
-            done: button.zip(text("row").parse().ok()),
+            done: pressed.map(|(button, row)| Press {
+                button,
+                row,
+                reverse: Button::named(&text("reverse")),
+            }),
             is_from_unsure: text("from") == "unsure",
         }
     }
 
-    pub fn show_name(&self) -> &'static str {
-        SHOWS.into_iter().find(|(show, ..)| *show == self.show).map_or("", |(_, name, _)| name)
-    }
-
     pub fn is_narrowed(&self) -> bool {
-        !self.text.is_empty() || self.days.is_some() || !self.account.is_empty()
+        !self.text.is_empty() || self.period != Period::Any || !self.account.is_empty()
     }
 
     pub fn is_start(&self) -> bool {
-        self.show == Show::All && self.before.is_none() && !self.is_narrowed()
+        self.tab.show == Show::All && self.before.is_none() && !self.is_narrowed()
     }
 
-    pub fn query(&self, user: Option<&User>) -> Query {
+    pub fn query(&self, user: Option<&User>, today: Day) -> Query {
+        let (since, until) = self.period.times(today);
         Query {
-            texts: crate::history::terms(&self.text),
-            show: Some(self.show),
-            since: self.days.map(|days| Time::now().days_earlier(days)),
+            texts: terms(&self.text),
+            show: Some(self.tab.show),
+            since,
+            until,
             user: user.cloned(),
-            accounts: Some(self.account.clone())
-                .filter(|account| !account.is_empty())
-                .map(crate::history::Accounts::Named),
+            accounts: (!self.account.is_empty()).then(|| Accounts::Named(self.account.clone())),
             before: self.before,
             ..Query::default()
         }
@@ -102,16 +91,24 @@ impl<'a> View<'a> {
 
     /// From the newest message.
     pub fn showing(&self, show: Show) -> Self {
-        Self { show, before: None, ..self.clone() }
+        Self {
+            tab: TABS.iter().find(|tab| tab.show == show).unwrap_or(self.tab),
+            before: None,
+            ..self.clone()
+        }
+    }
+
+    /// From the newest message.
+    pub fn during(&self, period: Period) -> Self {
+        Self { period, before: None, ..self.clone() }
     }
 
     pub fn address(&self) -> String {
-        let days = self.days.map(|days| days.to_string()).unwrap_or_default();
         let before = self.before.map(|id| id.to_string()).unwrap_or_default();
         let arguments = [
             ("q", &*self.text),
-            ("show", self.show_name()),
-            ("days", &days),
+            ("show", self.tab.name),
+            ("days", &self.period.name()),
             ("account", &self.account),
             ("before", &before),
         ];
@@ -125,8 +122,10 @@ impl<'a> View<'a> {
         self.address() + "&from=unsure"
     }
 
-    pub fn after(&self, button: Button, id: RowId) -> String {
+    /// It leads to the notice, so that the browser shows the row that was answered.
+    pub fn after(&self, Press { button, row, reverse }: Press) -> String {
         let address = if self.is_from_unsure { self.address_from_unsure() } else { self.address() };
-        format!("{address}&done={}&row={id}", button.name())
+        let reverse = reverse.map(|button| format!("&reverse={}", button.name())).unwrap_or_default();
+        format!("{address}&done={}&row={row}{reverse}#notice", button.name())
     }
 }

@@ -15,10 +15,14 @@ struct Page {
 
 impl Page {
     fn start(home: &Home, flags: &str) -> Self {
+        Self::in_zone(home, flags, "UTC")
+    }
+
+    fn in_zone(home: &Home, flags: &str, zone: &str) -> Self {
         std::fs::create_dir_all(home.path("tmp")).unwrap();
         let server = Server::start(
             home,
-            home.command(&format!("web --listen 0 {flags}")).env("TMPDIR", home.path("tmp")),
+            home.command(&format!("web --listen 0 {flags}")).env("TMPDIR", home.path("tmp")).env("TZ", zone),
         );
         eventually("it prints its address", || server.log().contains("Ctrl-C"));
         let log = server.log();
@@ -41,6 +45,21 @@ impl Page {
 
     fn press(&self, form: &str) -> String {
         self.send("POST", &self.target, "Host: [::1]:9\r\nOrigin: http://[::1]:9\r\n", form)
+    }
+
+    /// What a reader sees, with every row open.
+    fn text(&self, arguments: &str) -> String {
+        let page = self.get(arguments);
+        let pieces = page.split_once("<body>").unwrap().1.split('<');
+        pieces.map(|piece| piece.split_once('>').map_or(piece, |(_, text)| text)).collect()
+    }
+
+    /// The page that a press leads to, as the arguments of its address.
+    #[track_caller]
+    fn follow(&self, form: &str) -> String {
+        let reply = self.press(form);
+        let rest = reply.split_once(&format!("Location: {}", self.target)).expect(&reply).1;
+        rest.split('#').next().unwrap().into()
     }
 
     fn rows(&self, arguments: &str) -> Vec<u32> {
@@ -90,21 +109,27 @@ fn it_answers_only_its_own_page_with_its_key() {
 #[test]
 fn buttons_teach_and_list_and_say_why_not() {
     let home = Home::knowing(SCAM);
-    for sender in ["sal@mall.example", "\"*\"@*", "me@home.example", "a\u{200b}na@work.example"] {
+    for sender in
+        ["sal@mall.example", "\"*\"@*", "me@home.example", "a\u{200b}na@work.example", "reader@home.example"]
+    {
         record(&home, "", &mail_from(sender, SCAM));
     }
     home.run("own me@home.example").ok();
     let page = Page::start(&home, "");
-    assert!(page.press("ham=1").contains(&format!("Location: {}&done=ham&row=1\r\n", page.target)));
-    assert!(page.get("&done=ham&row=1").contains("as wanted mail"));
+    assert!(
+        page.press("wanted=1").contains(&format!("Location: {}&done=wanted&row=1#notice\r\n", page.target))
+    );
+    assert!(page.get("&done=wanted&row=1").contains("as wanted."));
     assert_eq!(
-        (home.count("ham"), page.rows("&show=mistakes"), page.rows("&show=ham")),
+        (home.count("ham"), page.rows("&show=mistakes"), page.rows("&show=wanted")),
         (1, vec![1], vec![1])
     );
     assert!(page.press("block=1").starts_with("HTTP/1.1 303"));
     for (form, words) in [
         ("allow=2", "no sender"),
         ("allow=3", "own address"),
+        ("block=5", "own address"),
+        ("undo=2", "nothing was taken back"),
         ("block=4", "no sender"),
         ("spam=99", "no row 99"),
         ("spam=x", "number"),
@@ -114,6 +139,72 @@ fn buttons_teach_and_list_and_say_why_not() {
         assert!(reply.starts_with("HTTP/1.1 409") && reply.contains(words), "{form}");
     }
     assert_eq!(home.run("lists").ok().out, "own   me@home.example\nblock sal@mall.example\n");
+}
+
+#[test]
+fn every_press_can_be_taken_back_and_no_notice_outlives_its_truth() {
+    let home = Home::knowing(SCAM);
+    record(&home, "", &mail_from("ana@work.example", MEMO));
+    let page = Page::start(&home, "");
+    let as_spam = page.follow("spam=1");
+    assert_eq!(page.follow("spam=1"), as_spam);
+    assert!(page.get(&as_spam).contains(r#"name="undo" value="2">Undo"#));
+    let as_wanted = page.follow("wanted=1");
+    assert!(!page.text(&as_spam).contains("Learned “") && page.press("undo=2").contains("corrected again"));
+    let undone = [(); 2].map(|()| page.follow("undo=3"));
+    assert_eq!((home.count("spam"), home.count("ham")), (2, 0), "a double click takes back one correction");
+    assert!(page.text(&undone[1]).contains("Took back") && !page.text(&as_wanted).contains("Learned “"));
+    page.follow("undo=2");
+    assert_eq!((home.count("spam"), page.rows("&show=mistakes")), (1, vec![]));
+
+    let blocked = page.follow("block=1");
+    assert!(page.text(&blocked).contains("is blocked") && page.text("").contains("Unblock"));
+    let allowed = page.follow("allow=1");
+    assert!(
+        page.get(&allowed).contains(r#"name="block" value="1">Undo"#)
+            && page.text("").contains("Stop allowing")
+    );
+    assert!(!page.text(&blocked).contains("is blocked"));
+    page.follow("unlist=1");
+    assert!(!page.text(&allowed).contains("is allowed") && home.run("lists").ok().out.is_empty());
+    home.run("block work.example").ok();
+    assert!(page.text("").contains("block list covers this sender with work.example"));
+}
+
+#[test]
+fn a_reason_names_the_spam_that_it_means_unless_that_is_anothers() {
+    let home = Home::new();
+    home.feed("train --for-user ana --history-days 30", titled("Unpaid customs fee", SCAM)).ok();
+    ["ana", "bob"]
+        .iter()
+        .for_each(|user| record(&home, &format!("--for-user {user}"), &titled("Parcel", SCAM)));
+    for (flags, words) in [
+        ("--user ana", "Nearly the same as “Unpaid customs fee”, which you marked as spam on "),
+        ("", "“Unpaid customs fee”, which ana reported on "),
+        ("--user bob", "Nearly the same as a spam that was learned on "),
+    ] {
+        let text = Page::start(&home, flags).text("&q=parcel");
+        assert!(text.contains(words) && text.contains("customs") == words.contains("customs"), "{text}");
+    }
+}
+
+#[test]
+fn tabs_chart_and_list_agree_on_the_local_day() {
+    let home = Home::knowing(SCAM);
+    [MEMO, SCAM, SCAM].iter().for_each(|body| record(&home, "", &titled("Notice", body)));
+    // Midnight in Kathmandu on 3 March 2026 is 18:15 UTC, between the second message and the third.
+    let file = rusqlite::Connection::open(home.path("model/.history.sqlite")).unwrap();
+    file.execute("UPDATE events SET time = 1772475300 - 3 + id", []).unwrap();
+    let page = Page::in_zone(&home, "", "NPT-5:45");
+    for (day, rows, tabs, totals) in [
+        ("2026-03-02", vec![2, 1], "All 2Junk 0Unsure 0Spam 1Wanted 1", "1 wanted0 unsure1 spam"),
+        ("2026-03-03", vec![3], "All 1Junk 0Unsure 0Spam 1Wanted 0", "0 wanted0 unsure1 spam"),
+        ("", vec![3, 2, 1], "All 3Junk 0Unsure 0Spam 2Wanted 1", "1 wanted0 unsure2 spam"),
+    ] {
+        let text = page.text(&format!("&days={day}"));
+        assert!(text.contains(tabs) && text.contains(totals), "{text}");
+        assert_eq!(page.rows(&format!("&days={day}")), rows);
+    }
 }
 
 #[test]
@@ -132,7 +223,11 @@ fn a_user_sees_and_corrects_only_their_own_mail() {
 fn it_says_when_the_history_is_missing_or_damaged() {
     let home = Home::new();
     let page = Page::start(&home, "");
-    assert!(page.get("").contains("no history yet") && !home.path("model").exists());
+    let first_steps = page.text("");
+    assert!(
+        first_steps.contains("spamlsh init") && first_steps.contains(home.path("model").to_str().unwrap())
+    );
+    assert!(first_steps.contains("no history yet") && !home.path("model").exists());
     home.write("model/.history.sqlite", [7; 5000]);
     let shown = page.get("");
     assert!(shown.contains("the history is damaged") && shown.contains("Status"));
@@ -142,12 +237,19 @@ fn it_says_when_the_history_is_missing_or_damaged() {
 fn the_demo_pages_through_its_month_and_leaves_nothing() {
     let home = Home::new();
     let mut page = Page::start(&home, "--demo");
-    let newest = page.rows("&show=ham");
-    let older = page.rows(&format!("&show=ham&before={}", newest[39]));
+    let newest = page.rows("&show=wanted");
+    let older = page.rows(&format!("&show=wanted&before={}", newest[39]));
     assert!(newest.len() == 40 && !older.is_empty() && older.iter().all(|id| *id < newest[39]));
-    assert!((1..40).contains(&page.rows("&days=1").len()) && page.rows("&q=no+such+words").is_empty());
+    assert!((1..40).contains(&page.rows("&days=2").len()) && page.rows("&q=no+such+words").is_empty());
     assert_eq!(page.rows("&days=x&before=%ff&show=%00"), page.rows(""));
-    assert!(page.press(&format!("spam={}", newest[0])).starts_with("HTTP/1.1 303"));
+    assert!(!page.rows("&show=junk").contains(&newest[0]));
+    page.follow(&format!("spam={}", newest[0]));
+    assert!(page.rows("&show=junk").contains(&newest[0]));
+    let text = page.text("").to_lowercase();
+    assert!(
+        text.contains("words that counted")
+            && !text.split(|c: char| !c.is_alphabetic()).any(|word| word == "ham")
+    );
     page.server.signal("INT");
     assert!(page.server.child.wait().unwrap().success());
     assert!(files_in(&home.path("tmp")).is_empty() && !home.path("model").exists());
