@@ -111,12 +111,13 @@ impl Engine {
     }
 }
 
-/// The points of the rules alone are held against the limits. A blocked attachment cannot be marked here, so where
-/// no limit stops it, it is refused, which tells the sender at once.
+/// The points of the rules alone are held against the limits. A blocked attachment scores as it would coming in. It
+/// cannot be marked here, so where no limit stops it, it is refused, which tells the sender at once.
 fn by_rules(verdict: &Verdict, limits: Limits) -> Action {
     let findings = verdict.findings();
     let is_blocked = findings.iter().any(|one| one.name == "BLOCKED_ATTACHMENT" && one.points >= REQUIRED);
-    match limits.action(findings.points_of(Source::Rules)) {
+    let points = if is_blocked { verdict.score() } else { findings.points_of(Source::Rules) };
+    match limits.action(points) {
         stop @ (Action::Quarantine | Action::Reject) => stop,
         _ if is_blocked => Action::Reject,
         _ => Action::Skip,

@@ -22,6 +22,8 @@ host-record=66.2.0.192.hosts.example,127.0.0.2
 host-record=67.2.0.192.hosts.example,127.255.255.254
 host-record=68.2.0.192.hosts.example,192.0.2.1
 host-record=6.6.0.0.0.0.0.0.0.0.0.0.0.0.0.0.0.0.0.0.0.0.0.0.8.b.d.0.1.0.0.2.hosts.example,127.0.0.4
+host-record=2.0.0.127.hosts.example,127.0.0.2
+host-record=test.links.example,127.0.0.2
 host-record=pills.example.links.example,127.0.0.2
 host-record=66.2.0.192.links.example,127.0.0.2
 host-record=busy.example.links.example,127.0.0.1
@@ -288,4 +290,17 @@ sys.stdout.buffer.write(b''.join(dkim.arc_sign(m, b's', b'mail.example', key, b'
         let verdict = home.judge_with(&format!("{} --trusted-sealers {sealer}", dns.flags()), &message);
         assert_eq!(verdict["tests"][name], points, "{verdict}\n{message}");
     }
+}
+
+#[test]
+#[ignore = "needs dnsmasq-base"]
+fn check_tries_the_resolver_and_each_list() {
+    let home = Home::knowing(SCAM);
+    let dns = Dnsmasq::start(&home);
+    assert_eq!(home.run(&format!("check {}", dns.flags())).ok().out.matches(" answers\n").count(), 3);
+    let ran = home.run(&format!("check {} --dnsbl s3cret.mistyped.example", dns.flags()));
+    assert!(
+        ran.code == 1 && ran.out.contains("mistyped.example lacks") && !ran.out.contains("s3cret"),
+        "{ran:?}"
+    );
 }
