@@ -3,6 +3,7 @@
 use super::context::Context;
 use super::output::{self, Exit, Output};
 use super::settings::Judging;
+use super::slips;
 use crate::error::{Error, Result};
 use crate::features::parameters::ModelOptions;
 use crate::mail::header::Address;
@@ -20,7 +21,8 @@ pub struct Entries {
 
 impl Entries {
     pub fn run(self, context: &Context, listing: Option<Listing>) -> Result<Exit> {
-        if listing.is_some() {
+        if let Some(listing) = listing {
+            slips::check_breadth(&self.entries, listing)?;
             self.entries.iter().try_for_each(Entry::check_listable)?;
         }
         let changes: Vec<Change> =

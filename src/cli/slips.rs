@@ -1,13 +1,16 @@
-//! Catches a `train` or `forget` that would teach the opposite of what was meant, before anything changes.
+//! Catches a lesson or a list entry that would do something other than what was meant, before anything changes.
 
+use crate::domains;
 use crate::engine::training::Lesson;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, cannot};
 use crate::label::Label;
 use crate::mailbox::roles::Role;
+use crate::model::lists::{Entry, Listing};
 use crate::text::printable;
 use clap::parser::ValueSource;
 use clap::{ArgMatches, Command};
-use std::path::PathBuf;
+use std::io::BufRead;
+use std::path::{Path, PathBuf};
 
 /// Where the label stands among the paths. It adds no argument, and must be read before they are.
 pub struct LabelPlace {
@@ -95,4 +98,74 @@ fn meant_by(word: &str) -> Option<&'static str> {
         "forget" | "unlearn" | "untrain" | "undo" | "remove" | "delete" => Some("forget"),
         _ => None,
     }
+}
+
+/// Refuses paths of which none exists, so that a typing error leaves no empty model behind.
+pub fn check_any_exists(paths: &[PathBuf]) -> Result<()> {
+    match paths.first() {
+        Some(first) if !paths.iter().any(|path| path == Path::new("-") || path.exists()) => {
+            first.metadata().map(drop).map_err(cannot("read", first))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Refuses an empty stdin, which is most often a pipe whose first command failed.
+pub fn check_stdin(paths: &[PathBuf]) -> Result<()> {
+    let is_all = paths.iter().all(|path| path == Path::new("-"));
+    if is_all && std::io::stdin().lock().fill_buf().is_ok_and(<[u8]>::is_empty) {
+        return Err(Error::invalid(
+            "stdin is empty, so nothing was changed; name a message or a folder of mail",
+        ));
+    }
+    Ok(())
+}
+
+/// Refuses `*`, whether the shell has expanded it or not. A regular expression is taken as meant, with a warning.
+pub fn check_breadth(entries: &[Entry], listing: Listing) -> Result<()> {
+    if are_this_folders_names(entries) {
+        return Err(Error::invalid(
+            "these are the names in this folder, which the shell puts in place of a bare *; \
+             put a pattern in quotes, as in '*@shop.example'",
+        ));
+    }
+    let effect = match listing {
+        Listing::Allow => "all spam would pass",
+        Listing::Block => "all mail would be spam, unless a narrower entry allows it",
+        Listing::Own => "all mail would seem to be from you",
+    };
+    for entry in entries {
+        let Entry::Pattern(pattern) = entry else { continue };
+        match pattern.strip_prefix('/').and_then(|rest| rest.strip_suffix('/')) {
+            Some(source) if matches_anyone(source) => log::warn!("{entry} covers every sender, so {effect}"),
+            None if pattern.contains('*') && pattern.chars().all(|c| "*?@.".contains(c)) => {
+                return Err(Error::invalid(format!(
+                    "{entry} covers every sender, so {effect}; name an address or a domain, or write '/.*/' if you mean it"
+                )));
+            }
+            _ => {}
+        }
+    }
+    Ok(())
+}
+
+fn are_this_folders_names(entries: &[Entry]) -> bool {
+    let files = std::fs::read_dir(".").into_iter().flatten().flatten();
+    let names = files
+        .map(|file| file.file_name().to_string_lossy().to_lowercase())
+        .filter(|name| !name.starts_with('.'));
+    let mut has_non_domain = false;
+    // A mail server's folder may well hold only the domains that are being listed.
+    let mut names =
+        names.inspect(|name| has_non_domain |= !name.contains('@') && !domains::is_registrable(name));
+    names.all(|name| entries.iter().any(|entry| entry.to_string() == name))
+        && has_non_domain
+        && entries.len() > 1
+}
+
+fn matches_anyone(source: &str) -> bool {
+    let regex = regex::bytes::RegexBuilder::new(source).unicode(false).case_insensitive(true).build();
+    regex.is_ok_and(|regex| {
+        ["a@b.cd", "zz9.qq@xy.mail.example"].iter().all(|address| regex.is_match(address.as_bytes()))
+    })
 }

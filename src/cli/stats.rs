@@ -14,13 +14,15 @@ use crate::store::FORMAT_VERSION;
 use crate::store::tables::Table;
 use serde::Serialize;
 use std::collections::BTreeMap;
-use std::fmt;
 
 #[derive(clap::Args)]
 pub struct Stats {
     /// Print one JSON object
     #[arg(long)]
     json: bool,
+    /// Also show the format, the LSH bands and the Bloom filters
+    #[arg(long, short)]
+    verbose: bool,
 }
 
 #[derive(Serialize)]
@@ -95,7 +97,7 @@ impl Stats {
                 Err(error) => sharing.problem = Some(error.to_string()),
             }
         }
-        output::say(if self.json { output::json(&report)? } else { report.to_string() })
+        output::say(if self.json { output::json(&report)? } else { report.text(self.verbose) })
     }
 }
 
@@ -162,20 +164,30 @@ impl Report {
     }
 }
 
-impl fmt::Display for Report {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let Self { similarity, learner, filters, .. } = self;
-        let mut rows: Vec<(&str, String)> = Vec::new();
-        let preset = format!("{:?}", self.preset).to_lowercase();
-        rows.push(("model", format!("{} (format {}, preset {preset})", self.path, self.format_version)));
-        let [all, learner_bytes, free] = [self.bytes, self.learner_bytes, self.free_bytes].map(output::bytes);
-        rows.push(("size", format!("{all}, with {learner_bytes} for the learner and {free} free")));
+/// A name and its text.
+type Row = (&'static str, String);
+
+impl Report {
+    fn text(&self, is_verbose: bool) -> String {
+        let mut rows = self.summary();
+        rows.extend(if is_verbose { self.internals() } else { Vec::new() });
+        let Learner { advice, missing, .. } = &self.learner;
+        let advice = advice.iter().filter(|advice| Some(&advice.text) != missing.as_ref());
+        rows.extend(advice.map(|advice| ("advice", advice.text.clone())));
+        rows.iter().map(|(name, text)| format!("{name:<12} {text}")).collect::<Vec<_>>().join("\n")
+    }
+
+    fn summary(&self) -> Vec<Row> {
+        let learner = &self.learner;
+        let [all, free] = [self.bytes, self.free_bytes].map(output::bytes);
+        let mut rows = vec![("model", self.path.clone()), ("size", format!("{all}, with {free} free"))];
         rows.push((
             "messages",
             self.messages.iter().map(|(label, n)| format!("{n} {label}")).collect::<Vec<_>>().join(", "),
         ));
         rows.extend((self.sent > 0).then(|| ("sent", output::count(self.sent, "message", "messages"))));
-        rows.push(("lists", output::count(self.list_entries, "entry", "entries")));
+        let listed = output::count(self.list_entries, "entry", "entries");
+        rows.push(("lists", format!("{listed} on your allow, block and own lists")));
         rows.push((
             "learner",
             match &learner.missing {
@@ -194,21 +206,6 @@ impl fmt::Display for Report {
             ));
         }
         rows.extend(learner.expected.map(|rates| ("expect", describe_rates(rates))));
-        let Similarity { threshold, hashes, bands, rows: band_rows, stop_words, kernel, .. } = similarity;
-        rows.push(("similarity", format!("threshold {threshold}, {hashes} hashes ({kernel}), {bands} bands of {band_rows} rows, {stop_words} stop words")));
-        let chances: Vec<_> = similarity
-            .chances
-            .iter()
-            .map(|c| format!("{:.0}% at {}", 100.0 * c.chance, c.similarity))
-            .collect();
-        rows.push(("pairs found", chances.join(", ")));
-        rows.push((
-            "blacklist",
-            format!("{}; sized for {}", describe(filters.blacklist, "senders"), senders::ERROR_RATE),
-        ));
-        rows.push(("its days", describe(filters.blacklist_days, "senders")));
-        rows.push(("band filter", describe(filters.band_index, "keys")));
-        rows.push(("ham filter", describe(filters.ham_shingle_index, "shingles")));
         if let Some(Sharing { stream, position, outbox, lag, problem }) = &self.sharing {
             let lag = lag.map_or_else(
                 || format!("unknown: {}", problem.as_deref().unwrap_or_default()),
@@ -219,11 +216,36 @@ impl fmt::Display for Report {
                 format!("stream {stream} at entry {position}, outbox {outbox}, lag {lag}"),
             ));
         }
-        let advice = learner.advice.iter().filter(|advice| Some(&advice.text) != learner.missing.as_ref());
-        rows.extend(advice.map(|advice| ("advice", advice.text.clone())));
-        f.write_str(
-            &rows.iter().map(|(name, text)| format!("{name:<12} {text}")).collect::<Vec<_>>().join("\n"),
-        )
+        rows
+    }
+
+    fn internals(&self) -> Vec<Row> {
+        let Self { similarity, filters, .. } = self;
+        let preset = format!("{:?}", self.preset).to_lowercase();
+        let mut rows = vec![
+            ("format", format!("{}, preset {preset}", self.format_version)),
+            ("learner size", output::bytes(self.learner_bytes).to_string()),
+        ];
+        let Similarity { threshold, hashes, bands, rows: band_rows, stop_words, kernel, .. } = similarity;
+        rows.push(("similarity", format!("threshold {threshold}, {hashes} hashes ({kernel}), {bands} bands of {band_rows} rows, {stop_words} stop words")));
+        let chances: Vec<_> = similarity
+            .chances
+            .iter()
+            .map(|c| format!("{:.0}% at {}", 100.0 * c.chance, c.similarity))
+            .collect();
+        rows.push(("pairs found", chances.join(", ")));
+        rows.push((
+            "blacklist",
+            format!(
+                "{}; sized for {}",
+                describe(filters.blacklist, "senders of learned spam"),
+                senders::ERROR_RATE
+            ),
+        ));
+        rows.push(("last spam", describe(filters.blacklist_days, "senders")));
+        rows.push(("band filter", describe(filters.band_index, "keys")));
+        rows.push(("ham filter", describe(filters.ham_shingle_index, "shingles")));
+        rows
     }
 }
 

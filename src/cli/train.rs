@@ -118,7 +118,6 @@ impl Input {
     }
 
     fn feed(&self, context: &Context, training: &mut Training, lesson: &Lesson, run: &Run) -> Result<Skips> {
-        output::hint_at_stdin(&self.paths);
         let scope = match lesson {
             Lesson::Learn(label) | Lesson::Presume(label) => Scope::for_mail(label.is_spam()),
             Lesson::Sent => Scope::for_mail(false),
@@ -127,6 +126,8 @@ impl Input {
         let teacher = training.teacher();
         let mut skips = Skips::default();
         let mut forwards = Forwards::default();
+        // The folders in which no file has been met so far.
+        let mut barren: Vec<_> = self.paths.iter().filter(|path| path.is_dir()).collect();
         let progress = Progress::within(scope, &self.paths);
         let intake = Intake { attached: self.attached, ..context.intake };
         intake.run_within(
@@ -139,6 +140,7 @@ impl Input {
             },
             |source, result| {
                 progress.step(&source);
+                barren.retain(|path| !source.path.starts_with(path));
                 match result.and_then(|edit| edit.ok_or(Skip::Empty)) {
                     Ok((edit, forwarder, draft)) => {
                         run.push(draft);
@@ -154,6 +156,11 @@ impl Input {
         progress.pause(|| {
             forwards.warning().iter().filter(|_| !self.attached).for_each(|text| log::warn!("{text}"))
         });
+        for folder in barren {
+            progress.pause(|| {
+                log::warn!("{} holds no mail; check that it is the folder you mean", folder.display())
+            });
+        }
         Ok(skips)
     }
 }
@@ -165,12 +172,11 @@ impl Train {
         self.place.check(&lesson)?;
         slips::check_dashes(&self.input.paths)?;
         let options = self.method.options(self.threshold.map(|threshold| threshold.0))?;
-        let paths = &self.input.paths;
-        // A mistyped path must not leave an empty model behind.
-        if let [path] = &paths[..]
-            && path != Path::new("-")
-        {
-            path.metadata().map_err(cannot("read", path))?;
+        slips::check_any_exists(&self.input.paths)?;
+        output::hint_at_stdin(&self.input.paths);
+        // With its parameters, an empty model may be all that is wanted.
+        if options.preset.is_none() && options.threshold.is_none() && options.stop_words.is_none() {
+            slips::check_stdin(&self.input.paths)?;
         }
         let engine = context.engine()?;
         let user = context.user()?;
@@ -209,6 +215,7 @@ impl Forget {
             return super::correct::take_back(context, name);
         }
         slips::check_dashes(&self.input.paths)?;
+        output::hint_at_stdin(&self.input.paths);
         let Trained { value: skips, tally } =
             self.input.teach(context, &context.engine()?, None, &Lesson::Forget)?;
         output::say(format_args!("forgot {}, never learned {}, {skips}", tally.removed, tally.unchanged))?;

@@ -136,3 +136,41 @@ fn a_tilde_in_a_variable_is_the_home_folder() {
     assert_eq!(home.shell("SPAMLSH_MODEL='~/model' spamlsh classify offer.eml").code, 1);
     assert!(!home.path("~").exists());
 }
+
+#[test]
+fn an_entry_for_everyone_must_be_meant() {
+    let home = Home::new();
+    home.write("Desktop/notes", "");
+    home.write("offer.eml", mail(SCAM));
+    for line in ["allow *", "allow shop.example *@*", "block *@*.*", "own ?*"] {
+        home.run(line).fails_with("covers every sender");
+    }
+    home.shell("spamlsh allow *").fails_with("in quotes");
+    assert!(!home.path("model").exists());
+    assert!(home.run("allow /.*/").ok().err.contains("all spam would pass"));
+    assert_eq!(home.run("allow *@*.example *+shop@* /^a@/").ok().err, "");
+}
+
+#[test]
+fn training_on_nothing_is_not_passed_over() {
+    let home = Home::new();
+    home.run("train").fails_with("stdin is empty");
+    home.run("train --ham Inbxo Archvie").fails_with("Inbxo");
+    assert!(!home.path("model").exists());
+    home.write("Junk/1.eml", mail(SCAM));
+    home.shell("mkdir -p Spam/cur Spam/new").ok();
+    let said = home.run("train Junk Spam").ok().err;
+    assert!(said.contains("Spam holds no mail") && !said.contains("Junk holds"), "{said}");
+}
+
+#[test]
+fn help_and_stats_keep_the_rare_things_apart() {
+    let home = Home::knowing(SCAM);
+    let says = |line: &str, words: &str| home.run(line).ok().out.contains(words);
+    assert!(says("classify -h", "--model") && !says("classify -h", "--redis") && !says("-h", "--resolver"));
+    assert!(says("classify --help", "--redis ") && !says("classify --help", "Share the model"));
+    assert!(says("help classify", "Share the model") && says("sync -h", "Share the model"));
+    assert!(!says("stats", "bands") && says("stats --verbose", "bands"));
+    // The word is no request for help here.
+    home.run("allow help").ok();
+}

@@ -45,11 +45,11 @@ settings! {
         /// A folder with a model for each user, named as the user
         #[arg(long, global = true, env = "SPAMLSH_USER_MODELS", value_name = "DIR")]
         user_models: PathBuf,
-        /// Work on this user's model in the folder of --user-models
+        /// Work on this user's own model, in the folder of --user-models
         #[arg(long, global = true, env = "SPAMLSH_USER", value_name = "NAME")]
         user: String,
-        /// Like --user, but without --user-models it works on the site's model; for scripts that serve any site
-        #[arg(long, global = true, env = "SPAMLSH_FOR_USER", value_name = "NAME", hide_short_help = true)]
+        /// For scripts: the same as --user if there are --user-models, and else the site's model, where --user would fail
+        #[arg(long, global = true, env = "SPAMLSH_FOR_USER", value_name = "NAME")]
         for_user: String,
         /// Threads for reading mail [default: all cores]
         #[arg(long, global = true, env = "SPAMLSH_THREADS", value_name = "N")]
@@ -61,39 +61,39 @@ settings! {
         #[arg(long, global = true, env = "SPAMLSH_REDIS", value_name = "URL", hide_env_values = true)]
         redis: String,
         /// A PEM file of the authorities to trust for rediss:// [default: the system's]
-        #[arg(long, global = true, env = "SPAMLSH_REDIS_CA", value_name = "FILE", hide_short_help = true)]
+        #[arg(long, global = true, env = "SPAMLSH_REDIS_CA", value_name = "FILE")]
         redis_ca: PathBuf,
         /// Make a snapshot and trim the Redis stream after so many entries [default: 2000]
-        #[arg(long, global = true, env = "SPAMLSH_SNAPSHOT_EVERY", value_name = "N", hide_short_help = true)]
+        #[arg(long, global = true, env = "SPAMLSH_SNAPSHOT_EVERY", value_name = "N")]
         snapshot_every: NonZeroU64,
         /// Believe the Authentication-Results of this host or domain, which is your own mail server's
         #[arg(long, global = true, env = "SPAMLSH_AUTHSERV_ID", value_name = "HOST")]
         authserv_id: Domain,
         /// A relay or forwarder, as an address or a network; the client is the first host outside these
-        #[arg(long, global = true, env = "SPAMLSH_TRUSTED_NETWORKS", value_name = "NETWORK", value_delimiter = ',', hide_short_help = true)]
+        #[arg(long, global = true, env = "SPAMLSH_TRUSTED_NETWORKS", value_name = "NETWORK", value_delimiter = ',')]
         trusted_networks: Vec<Network>,
         /// Spare mail that fails DMARC if this domain's ARC seal says that it passed; may be repeated
-        #[arg(long, global = true, env = "SPAMLSH_TRUSTED_SEALERS", value_name = "DOMAIN", value_delimiter = ',', hide_short_help = true)]
+        #[arg(long, global = true, env = "SPAMLSH_TRUSTED_SEALERS", value_name = "DOMAIN", value_delimiter = ',')]
         trusted_sealers: Vec<Domain>,
         /// Believe --authserv-id for a client from outside, because an earlier filter replaces the client's own results
         #[arg(long, global = true, env = "SPAMLSH_TRUST_EARLIER_FILTERS", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
-        #[arg(value_name = "BOOL", value_parser = clap::builder::BoolishValueParser::new(), hide_possible_values = true, hide_short_help = true)]
+        #[arg(value_name = "BOOL", value_parser = clap::builder::BoolishValueParser::new(), hide_possible_values = true)]
         trust_earlier_filters: bool,
         /// Check SPF, DKIM and DMARC through the DNS server at this address
         #[arg(long, global = true, env = "SPAMLSH_RESOLVER", value_name = "HOST:PORT")]
         resolver: DnsServer,
         /// Add points for a client that this DNS list names; may be repeated
-        #[arg(long, global = true, env = "SPAMLSH_DNSBL", value_name = "ZONE", value_delimiter = ',', hide_short_help = true, hide_env_values = true)]
+        #[arg(long, global = true, env = "SPAMLSH_DNSBL", value_name = "ZONE", value_delimiter = ',', hide_env_values = true)]
         dnsbl: Vec<String>,
         /// Add points for a link that this DNS list names; may be repeated
-        #[arg(long, global = true, env = "SPAMLSH_URIBL", value_name = "ZONE", value_delimiter = ',', hide_short_help = true, hide_env_values = true)]
+        #[arg(long, global = true, env = "SPAMLSH_URIBL", value_name = "ZONE", value_delimiter = ',', hide_env_values = true)]
         uribl: Vec<String>,
         /// Use the built-in knowledge of wanted mail and of scams [default: true]
-        #[arg(long, global = true, env = "SPAMLSH_STARTER", value_name = "BOOL", hide_short_help = true)]
+        #[arg(long, global = true, env = "SPAMLSH_STARTER", value_name = "BOOL")]
         #[arg(value_parser = clap::builder::BoolishValueParser::new(), hide_possible_values = true)]
         starter: bool,
         /// Days for which verdicts are kept in the history; 0 wipes it [default: 30 for watch, else none are added]
-        #[arg(long, global = true, env = "SPAMLSH_HISTORY_DAYS", value_name = "N", hide_short_help = true)]
+        #[arg(long, global = true, env = "SPAMLSH_HISTORY_DAYS", value_name = "N")]
         history_days: u32,
         /// How much goes to stderr: error, warn, info or debug [default: info]
         #[arg(long, global = true, env = "SPAMLSH_LOG_LEVEL", value_name = "LEVEL")]
@@ -109,7 +109,7 @@ settings! {
         /// The points from which a message is spam; higher protects ham. Scores shift so that it reads 5 [default: 5]
         #[arg(long, env = "SPAMLSH_CUTOFF", value_name = "POINTS")]
         cutoff: Points,
-        /// Days after its last learned spam that a sender stays blacklisted; 0 is for ever [default: 180]
+        /// Days that a sender of learned spam stays on the blacklist; 0 is for ever. Your block list never expires [default: 180]
         #[arg(long, env = "SPAMLSH_BLACKLIST_DAYS", value_name = "DAYS")]
         blacklist_days: u32,
         /// Call mail spam that has a file with this ending, such as exe, also inside an archive; may be repeated

@@ -89,7 +89,7 @@ impl Site {
     fn command(&self, line: &str) -> std::process::Command {
         let mut command = self.owner.program("setsid");
         command
-            .args(line.split(' '))
+            .args(line.split_whitespace())
             .env_remove("SPAMLSH_MODEL")
             .env("SSL_CERT_FILE", self.account.home.path("ca.pem"));
         command
