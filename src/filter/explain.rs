@@ -60,6 +60,9 @@ impl Verdict {
                 "its evidence is below the cut-off".into()
             }
             (.., None) => "too short to compare, and its sender is not blacklisted".into(),
+            _ if let Some(excuse) = evidence.likeness.and_then(|likeness| likeness.excuse) => {
+                excuse.describe().into()
+            }
             (.., Some(similarity))
                 if evidence.likeness.is_some_and(|likeness| similarity >= likeness.threshold) =>
             {

@@ -36,6 +36,17 @@ pub enum Excuse {
     Original,
 }
 
+impl Excuse {
+    pub fn describe(self) -> &'static str {
+        match self {
+            Self::Frame(_) => {
+                "what it shares with spam may be only the frame that their sender puts around all mail"
+            }
+            Self::Original => "the spam that it is like was a copy, and this is from the site that it names",
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 pub struct Nearest {
     pub id: MessageId,
@@ -89,12 +100,7 @@ impl Likeness {
         };
         let guard = match self.closer_ham {
             Some(ham) => format!("; a learned ham is nearer, at {ham:.2}"),
-            None if self.excuse == Some(Excuse::Original) => {
-                "; that was a copy, and this is from the site that it names and links to".into()
-            }
-            None if self.excuse.is_some() => {
-                "; they share only what their sender puts around all its mail".into()
-            }
+            None if let Some(excuse) = self.excuse => format!("; {}", excuse.describe()),
             None if self.is_copy => "; it copies a learned ham, but is not from where that came".into(),
             None if self.counted != similarity => {
                 format!("; {:.2} without text seen in ham or added to all mail", self.counted)

@@ -28,6 +28,9 @@ const HAM_WEIGHT: f64 = 2.0;
 const FULL_RUN: u8 = 5;
 /// That a list has brought no ham means little until the model has learned this much.
 const TELLING_HAM: u32 = 100;
+/// A spammer's group floods its victims within so many days. An honest list that anyone can post to collects its
+/// spam over weeks, so that counts for less.
+const FLOOD_DAYS: u32 = 3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
 #[serde(rename_all = "snake_case")]
@@ -222,10 +225,10 @@ impl Reputation {
             if has_any(contents, channel, Side::Ham)? {
                 return Ok(Some(None));
             }
-            let spam = spam_of_many(contents, channel)?.filter(|&spam| !has_expired(spam, case.policy));
+            let spam = spam_of_many(contents, channel)?.filter(|&(spam, _)| !has_expired(spam, case.policy));
             Ok(spam.map(|spam| Some((spam, role))))
         })?;
-        let Some((history, role)) = found.flatten() else { return Ok(()) };
+        let Some(((history, trend), role)) = found.flatten() else { return Ok(()) };
         if !mailing_list::is_known(case)? {
             self.blamed = Some(
                 self.parties
@@ -233,7 +236,7 @@ impl Reputation {
                     .as_ref()
                     .map_or_else(|| self.address.as_str().into(), |list| format!("the list {list}")),
             );
-            self.trend = Trend { spam_in_a_row: history.spam, ..Trend::default() };
+            self.trend = trend;
             (self.history, self.role, self.blacklisting) = (history, role, Blacklisting::Blacklisted);
         }
         Ok(())
@@ -305,7 +308,7 @@ fn has_any(contents: &Contents, party: Key, side: Side) -> Result<bool> {
 }
 
 /// The latest spam of a list or a service, if there is enough to speak against all who write through it.
-fn spam_of_many(contents: &Contents, channel: Key) -> Result<Option<History>> {
+fn spam_of_many(contents: &Contents, channel: Key) -> Result<Option<(History, Trend)>> {
     if senders::ham_with_origin(contents.tables)? < TELLING_HAM {
         return Ok(None);
     }
@@ -314,11 +317,11 @@ fn spam_of_many(contents: &Contents, channel: Key) -> Result<Option<History>> {
     writers.sort_unstable();
     writers.dedup_by(|one, other| one.is_some() && one == other);
     let last_spam = spam.iter().map(|lesson| lesson.learned).max();
-    Ok((writers.len() >= SHARED_STRIKES.into()).then_some(History {
-        spam: spam.len() as u8,
-        last_spam,
-        ham: 0,
-    }))
+    let arrivals = || spam.iter().map(|lesson| lesson.arrived);
+    let is_flood = arrivals().min() >= arrivals().max().map(|last| last.days_earlier(FLOOD_DAYS));
+    let history = History { spam: spam.len() as u8, last_spam, ham: 0 };
+    let trend = Trend { spam_in_a_row: if is_flood { history.spam } else { STRIKES }, ..Trend::default() };
+    Ok((writers.len() >= SHARED_STRIKES.into()).then_some((history, trend)))
 }
 
 fn has_expired(history: History, policy: &Policy) -> bool {

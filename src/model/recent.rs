@@ -17,7 +17,7 @@ pub struct Lesson {
     pub side: Side,
     pub learned: Day,
     pub sender: Option<Key>,
-    arrived: Time,
+    pub arrived: Time,
     slot: Slot,
 }
 

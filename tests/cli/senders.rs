@@ -1,5 +1,8 @@
 //! Who sent it: trusted results and correspondents; the test string, the subject tag and doubt.
 
+mod blame;
+mod shared_text;
+
 use crate::support::Home;
 use crate::support::daemon::{Daemon, exchange};
 use crate::support::mail::{MEMO, SCAM, mail, mail_from, mailbox, mbox, numbered, text};

@@ -10,7 +10,9 @@ pub fn find(_: &Case, evidence: &Evidence, findings: &mut Findings) -> Result<()
     let Some(sender) = &evidence.sender else { return Ok(()) };
     let weight = sender.role.weight();
     let (name, points) = match evidence.opinion {
-        Some(opinion) if evidence.is_blacklisted() => ("BLACKLIST", weight * opinion.points_for_hit),
+        Some(opinion) if evidence.is_blacklisted() => {
+            ("BLACKLIST", weight.max(sender.strength()) * opinion.points_for_hit)
+        }
         // With no learner to overrule it a hit decides, and more spam only ranks it higher.
         None if evidence.is_blacklisted() => {
             ("BLACKLIST", REQUIRED + f64::from(sender.history.spam.min(10)) / 4.0)

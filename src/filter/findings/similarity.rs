@@ -1,10 +1,15 @@
 //! How like learned spam the text is.
 
 use crate::error::Result;
+use crate::features::sample::origin::Framer;
 use crate::filter::case::Case;
 use crate::filter::evidence::Evidence;
 use crate::filter::finding::{Findings, Source};
+use crate::filter::likeness::Excuse;
 use crate::filter::policy::REQUIRED;
+
+/// Half of a hit, since the header on which an excuse rests may be forged.
+const EXCUSED: f64 = -1.5;
 
 pub fn find(_: &Case, evidence: &Evidence, findings: &mut Findings) -> Result<()> {
     let Some(likeness) = evidence.likeness else {
@@ -21,6 +26,11 @@ pub fn find(_: &Case, evidence: &Evidence, findings: &mut Findings) -> Result<()
     let (name, points) = match evidence.opinion {
         Some(opinion) if likeness.is_match() => {
             ("SIMILARITY", likeness.role.weight() * opinion.points_for_hit)
+        }
+        // The learner has been taught the same text as spam, and cannot tell who wrote it.
+        Some(_) if likeness.excuse == Some(Excuse::Original) => ("ORIGINAL", EXCUSED),
+        Some(_) if matches!(likeness.excuse, Some(Excuse::Frame(Framer::Service(_)))) => {
+            ("SHARED_FRAME", EXCUSED)
         }
         // With no learner to overrule it a match decides, and anything less only ranks the message.
         None if likeness.is_match() => {
