@@ -11,6 +11,7 @@ mod page;
 mod rspamd;
 mod servers;
 mod sharing;
+mod spamassassin;
 #[path = "../support/mod.rs"]
 mod support;
 mod walkthrough;

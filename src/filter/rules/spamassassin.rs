@@ -2,7 +2,7 @@
 
 use super::{HeaderTarget, Part};
 use crate::domains;
-use crate::mail::address::{Address, mailboxes};
+use crate::mail::address::{Address, addresses, mailboxes};
 use crate::mail::charset;
 use crate::mail::header::{Header, decode_text};
 
@@ -16,10 +16,7 @@ pub fn header_text(header: &Header, target: &HeaderTarget) -> String {
     match target.part {
         Part::Decoded => values.map(|value| decoded(value) + "\n").collect(),
         Part::Raw => values.map(|value| String::from_utf8_lossy(value).replace("\r\n", "\n")).collect(),
-        Part::Addresses => {
-            let each = |value| mailboxes(value).into_iter().map(move |one| as_written(&one.address, value));
-            values.flat_map(each).collect::<Vec<_>>().join("\n")
-        }
+        Part::Addresses => values.flat_map(written_addresses).collect::<Vec<_>>().join("\n"),
         Part::DisplayNames => {
             let names = values.flat_map(mailboxes).map(|one| one.name).filter(|name| !name.is_empty());
             names.collect::<Vec<_>>().join("\n")
@@ -36,12 +33,16 @@ fn decoded(value: &[u8]) -> String {
     text.lines().map(str::trim_ascii_start).collect::<Vec<_>>().join(" ").trim_ascii().into()
 }
 
-/// In the letter case that the field has. A display name may repeat the address, and stands before it.
-fn as_written(address: &Address, value: &[u8]) -> String {
-    let address = address.as_str();
-    let written =
-        value.windows(address.len()).rfind(|window| window.eq_ignore_ascii_case(address.as_bytes()));
-    written.map_or_else(|| address.into(), |written| String::from_utf8_lossy(written).into())
+/// In the order and the letter case that the field has. A display name may repeat an address, and stands before it.
+fn written_addresses(value: &[u8]) -> Vec<String> {
+    let lower = value.to_ascii_lowercase();
+    let written = |address: Address| match memchr::memmem::rfind(&lower, address.as_str().as_bytes()) {
+        Some(at) => (at, String::from_utf8_lossy(&value[at..at + address.as_str().len()]).into_owned()),
+        None => (value.len(), address.as_str().to_owned()),
+    };
+    let mut all: Vec<_> = addresses(value).into_iter().map(written).collect();
+    all.sort();
+    all.into_iter().map(|(_, address)| address).collect()
 }
 
 /// The Subject, which is the first paragraph of the body.
