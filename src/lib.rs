@@ -29,6 +29,7 @@
 
 mod auth;
 mod cli;
+mod digest;
 mod domains;
 mod engine;
 mod error;

@@ -4,7 +4,10 @@ use clap::{Arg, Command};
 use std::fmt::Write;
 
 const GROUPS: [(&str, &[&str]); 7] = [
-    ("Commands for your mailbox", &["init", "watch", "status", "undo", "history", "correct", "web", "demo"]),
+    (
+        "Commands for your mailbox",
+        &["init", "watch", "status", "undo", "history", "correct", "web", "digest", "demo"],
+    ),
     ("Teach and ask by hand", &["train", "forget", "classify"]),
     ("Run on a mail server", &["filter", "serve", "check", "quarantine", "convert", "sync"]),
     ("Allow and block senders", &["allow", "block", "own", "unlist", "lists", "sender"]),

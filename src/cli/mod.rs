@@ -8,6 +8,7 @@ mod context;
 mod convert;
 mod correct;
 mod demo;
+mod digest;
 mod eval;
 mod faults;
 mod filter;
@@ -83,6 +84,8 @@ enum Command {
     Correct(correct::Correct),
     /// Serve a page on which to search the history and correct it
     Web(web::Web),
+    /// Print a mail that lists what was junked or held, the most doubtful first
+    Digest(digest::Digest),
     /// Learn messages, as spam by default
     Train(train::Train),
     /// Take messages out of the model
@@ -224,6 +227,7 @@ fn run(cli: Cli) -> Result<Exit> {
         Command::Forget(forget) => forget.run(&context?),
         Command::History(history) => history.run(&context?),
         Command::Correct(correct) => correct.run(&context?),
+        Command::Digest(digest) => digest.run(&context?),
         Command::Web(web) => web.run(&context?),
         Command::Classify(classify) => classify.run(&context?),
         Command::Filter(_) => Ok(filter::run(context)),

@@ -16,6 +16,7 @@ mod query;
 mod queue;
 mod recorder;
 mod row;
+pub mod seal;
 mod text;
 
 pub use append::NewRow;

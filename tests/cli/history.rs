@@ -1,5 +1,7 @@
 //! The history: what it records, how it is searched, and teaching from it.
 
+mod digest;
+
 use crate::support::daemon::Daemon;
 use crate::support::mail::{MEMO, SCAM, mail, mail_from, mailbox, numbered};
 use crate::support::{Home, PROJECT, eventually, files_in};
@@ -60,6 +62,10 @@ impl FrontEnd {
         let actor = Actor::new(Via::Spamd, Some(&user.parse().unwrap()));
         self.engine.teach_recorded(&self.recorder, actor, &lesson, message.as_bytes()).unwrap();
     }
+}
+
+fn aged(row: NewRow, days: u32) -> NewRow {
+    NewRow { time: Time::now().days_earlier(days), ..row }
 }
 
 fn open(home: &Home) -> History {
@@ -216,23 +222,25 @@ fn only_a_folder_made_for_sharing_lets_its_group_use_the_history() {
 fn rows_expire_but_the_watchers_default_spares_those_of_others() {
     let home = Home::knowing(SCAM);
     let source = FrontEnd::new(&home, Some(1), Program::OneRun);
-    let aged = |subject, age, days| NewRow {
-        time: Time::now().days_earlier(age),
-        ..NewRow::new(
-            source.draft(&titled(subject, MEMO)),
-            Actor::new(Via::Milter, None),
-            Action::Marked,
-            days,
+    let row = |subject, age, days| {
+        aged(
+            NewRow::new(
+                source.draft(&titled(subject, MEMO)),
+                Actor::new(Via::Milter, None),
+                Action::Marked,
+                days,
+            ),
+            age,
         )
     };
-    open(&home).append(&[aged("Zebra", 31, 30), aged("Spared", 31, 90), aged("Young", 29, 30)]).unwrap();
+    open(&home).append(&[row("Zebra", 31, 30), row("Spared", 31, 90), row("Young", 29, 30)]).unwrap();
     assert_eq!(column(&home, "--since 30d", "subject"), json!(["Young"]));
     drop(FrontEnd::new(&home, None, Program::Watch));
     assert_eq!(column(&home, "", "subject"), json!(["Young", "Spared"]));
     assert_eq!(home.shell("grep -rli zebra model").out, "");
     drop(FrontEnd::new(&home, Some(7), Program::Serve));
     assert!(rows(&home, "").is_empty());
-    open(&home).append(&[aged("New", 0, 30)]).unwrap();
+    open(&home).append(&[row("New", 0, 30)]).unwrap();
     assert_eq!(column(&home, "", "id"), json!([4]), "an id is never given twice");
 }
 

@@ -117,9 +117,58 @@ impl Browser {
         assert_eq!(self.value("getComputedStyle(document.activeElement).outlineStyle"), "solid");
     }
 
-    pub fn screenshot(&mut self) -> Vec<u8> {
+    /// Scrolls only if need be, and gives the middle of the element in the window.
+    #[track_caller]
+    pub fn point_at(&mut self, selector: &str) -> (f64, f64) {
+        let element = format!("document.querySelector({})", json!(selector));
+        self.until(&format!("getComputedStyle({element}).pointerEvents != 'none'"));
+        self.value(&format!("{element}.scrollIntoView({{ block: 'nearest' }})"));
+        let middle = self.value(&format!(
+            "(box => [box.x + box.width / 2, box.y + box.height / 2])({element}.getBoundingClientRect())"
+        ));
+        (middle[0].as_f64().unwrap(), middle[1].as_f64().unwrap())
+    }
+
+    pub fn click_at(&mut self, (x, y): (f64, f64)) {
+        for kind in ["mousePressed", "mouseReleased"] {
+            self.call(
+                "Input.dispatchMouseEvent",
+                json!({ "type": kind, "x": x, "y": y, "button": "left", "clickCount": 1 }),
+            );
+        }
+    }
+
+    /// Clicks a link or a button, and waits for the next page. Returns where it clicked.
+    #[track_caller]
+    pub fn follow(&mut self, selector: &str) -> (f64, f64) {
+        let point = self.point_at(selector);
+        self.value("window.isOld = true");
+        self.click_at(point);
+        self.until("!window.isOld");
+        point
+    }
+
+    /// The text of each element that matches.
+    pub fn texts(&mut self, selector: &str) -> Value {
+        self.value(&format!(
+            "[...document.querySelectorAll({})].map(one => one.textContent)",
+            json!(selector)
+        ))
+    }
+
+    pub fn is_in_window(&mut self, selector: &str) -> bool {
+        let is_within = "box => box.height > 0 && box.top >= 0 && box.bottom <= innerHeight";
+        self.value(&format!(
+            "({is_within})(document.querySelector({}).getBoundingClientRect())",
+            json!(selector)
+        )) == true
+    }
+
+    /// Leaves a picture in `target/tmp`, for a person to look at.
+    pub fn screenshot(&mut self, name: &str) {
         let reply = self.call("Page.captureScreenshot", json!({}));
-        base64::prelude::BASE64_STANDARD.decode(reply["data"].as_str().unwrap()).unwrap()
+        let picture = base64::prelude::BASE64_STANDARD.decode(reply["data"].as_str().unwrap()).unwrap();
+        std::fs::write(format!("{}/web-{name}.png", env!("CARGO_TARGET_TMPDIR")), picture).unwrap();
     }
 }
 

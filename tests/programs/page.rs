@@ -2,7 +2,7 @@
 
 use crate::browser::Browser;
 use crate::support::daemon::Server;
-use crate::support::mail::{MEMO, SCAM, mail_from};
+use crate::support::mail::{MEMO, SCAM, mail, mail_from};
 use crate::support::{Home, eventually};
 use serde_json::json;
 
@@ -22,7 +22,7 @@ const LEAST_CONTRAST: &str = "(() => {
     }));
 })()";
 
-fn serve(home: &Home, flags: &str) -> (Server, String) {
+pub fn serve(home: &Home, flags: &str) -> (Server, String) {
     let server = Server::start(home, &mut home.command(&format!("web --listen 0 {flags}")));
     eventually("it prints its address", || server.log().contains("Ctrl-C"));
     let address = server.log().lines().find(|line| line.starts_with("http://")).unwrap().into();
@@ -40,8 +40,7 @@ fn the_demo_fits_every_screen_and_asks_for_nothing_else() {
         for scheme in ["light", "dark"] {
             browser.emulate(size, scheme);
             browser.open(&address);
-            let picture = format!("{}/web-{name}-{scheme}.png", env!("CARGO_TARGET_TMPDIR"));
-            std::fs::write(picture, browser.screenshot()).unwrap();
+            browser.screenshot(&format!("{name}-{scheme}"));
             browser.value("document.querySelectorAll('details').forEach(one => one.open = true)");
             assert_eq!(browser.value("document.documentElement.scrollWidth"), size.0, "{name}");
             let contrast = browser.value(LEAST_CONTRAST).as_f64().unwrap();
@@ -69,6 +68,71 @@ fn the_demo_fits_every_screen_and_asks_for_nothing_else() {
 
 #[test]
 #[ignore = "needs chromium"]
+fn an_answer_keeps_the_readers_place_and_a_second_click_teaches_nothing() {
+    let home = Home::knowing(SCAM);
+    let cutoff = home.judge(mail(SCAM))["score"].as_f64().unwrap() + 1.0;
+    for _ in 0..30 {
+        home.feed(&format!("filter --history-days 30 --cutoff {cutoff}"), mail(SCAM)).ok();
+    }
+    let (_server, address) = serve(&home, "");
+    let mut browser = Browser::start(&home);
+    let lessons = || home.run("history").ok().out.matches("learned as").count();
+    for (name, width, tab, id) in
+        [("top", 1200, "", 30), ("list", 1200, "&show=unsure", 9), ("phone", 360, "&show=unsure", 15)]
+    {
+        let (row, before) = (format!("#row-{id}"), lessons());
+        browser.emulate((width, 650), "light");
+        browser.open(&format!("{address}{tab}"));
+        browser.value(&format!("document.querySelector('{row}').open = true"));
+        let point = browser.follow(&format!("{row} [name=spam]"));
+        browser.screenshot(&format!("answered-{name}"));
+        assert!(
+            browser.is_in_window(&format!("{row} summary"))
+                && browser.is_in_window(&format!("{row} .notice")),
+            "{name}"
+        );
+        assert_eq!(
+            browser.value("document.querySelectorAll('[open]').length"),
+            1,
+            "no other buttons are in reach"
+        );
+
+        // The guard against a double click is held at its start, however slow this machine is.
+        browser.value(
+            "document.querySelectorAll('.messages').forEach(one => one.style.animationDuration = '1000s')",
+        );
+        let other = browser.value(&format!("(box => [box.x + 5, box.y + 5])(document.querySelector('{row} [name=wanted]').getBoundingClientRect())"));
+        browser.click_at(point);
+        browser.click_at((other[0].as_f64().unwrap(), other[1].as_f64().unwrap()));
+        browser.value("document.getAnimations().filter(one => one.animationName == 'unclickable').forEach(one => one.finish())");
+        browser.follow(".notice [name=undo]");
+        assert!(browser.is_in_window(&format!("{row} .notice")), "{name}");
+        assert_eq!((lessons(), home.count("spam"), home.count("ham")), (before + 1, 1, 0), "{name}");
+    }
+}
+
+#[test]
+#[ignore = "needs chromium"]
+fn it_says_what_to_do_first_how_old_it_is_and_that_a_key_is_outdated() {
+    let home = Home::new();
+    let (_server, address) = serve(&home, "");
+    let mut browser = Browser::start(&home);
+    browser.emulate((360, 650), "light");
+    browser.open(&address);
+    browser.screenshot("empty");
+    assert!(browser.is_in_window(".steps") && browser.texts(".steps code")[0] == "spamlsh init");
+    let visibility = "getComputedStyle(document.querySelector('.old')).visibility";
+    assert_eq!(browser.value(visibility), "hidden");
+    browser.value("document.getAnimations().forEach(one => one.finish())");
+    assert_eq!(browser.value(visibility), "visible");
+
+    browser.open(&format!("{address}0"));
+    browser.screenshot("outdated");
+    assert_eq!(browser.texts(".steps code"), json!(["spamlsh web"]));
+}
+
+#[test]
+#[ignore = "needs chromium"]
 fn the_keyboard_searches_and_corrects_and_mail_stays_text() {
     let home = Home::knowing(SCAM);
     let subject = "\"'><script>document.title='run'</script><img src=x onerror=alert(1)></form>";
@@ -89,8 +153,9 @@ fn the_keyboard_searches_and_corrects_and_mail_stays_text() {
     browser.until("document.activeElement.textContent.startsWith('Learned')");
     assert_eq!(home.count("spam"), 2);
     assert_eq!(browser.value("document.querySelector('#row-1 .tag').textContent"), "missed");
-    assert_eq!(browser.value("document.querySelectorAll('#unsure, .columns .missed').length"), 1);
+    assert_eq!(browser.value("document.querySelectorAll('.columns .missed').length"), 1);
 
+    browser.open(&address);
     browser.tab_to("input[type=search]");
     browser.type_in("ANA@ \"'><script>");
     browser.enter();
