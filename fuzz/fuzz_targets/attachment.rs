@@ -1,6 +1,6 @@
 #![no_main]
-use spamlsh::internals::mail::attachment::{self, archive, budget::Budget, digest, embedded, format::Format};
-use spamlsh::internals::mail::{content::Content, transfer::Transfer};
+use spamlsh::internals::mail::attachment::{self, archive, digest, embedded, format::Format};
+use spamlsh::internals::mail::{budget::Budget, content::Content, transfer::Transfer};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     Format::of(bytes, "octet-stream", "");

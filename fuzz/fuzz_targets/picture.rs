@@ -1,5 +1,5 @@
 #![no_main]
-use spamlsh::internals::mail::picture::decode::{Allowance, decode};
+use spamlsh::internals::mail::{budget::Budget, picture::decode::decode};
 use spamlsh::internals::mail::picture::{fingerprint::Fingerprint, format::Format, grey::Grey, qr};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
@@ -7,7 +7,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let picture = match Format::of(bytes) {
         Some(format) => {
             format.size(bytes);
-            decode(format, bytes, [8, usize::MAX][bytes.len() % 2], &mut Allowance::default()).ok()
+            decode(format, bytes, [8, usize::MAX][bytes.len() % 2], &mut Budget::default()).ok()
         }
         None => Grey::of(bytes.len().isqrt(), bytes.len().isqrt(), bytes[..bytes.len().isqrt().pow(2)].to_vec()),
     };

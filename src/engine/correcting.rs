@@ -302,12 +302,12 @@ fn prepare(model: &Model, wish: &Wish, sample: &KeptSample) -> Result<Option<(Pr
 fn forget_sent(model: &Model, samples: &[KeptSample]) -> Result<u64> {
     let (mut edits, mut forgotten) = (Vec::new(), BTreeSet::new());
     for sample in samples {
-        let is_sent =
-            model.read(|contents| Ok(correspondents::find(contents.tables, sample.id)?.is_some()))?;
-        if is_sent && forgotten.insert(sample.id) {
-            edits.push(Edit::Forget(sample.id));
+        let (id, label) = sample.held_by(model)?;
+        let is_sent = model.read(|contents| Ok(correspondents::find(contents.tables, id)?.is_some()))?;
+        if is_sent && forgotten.insert(id) {
+            edits.push(Edit::Forget(id));
             // Forgetting also drops what a colleague who received the message has taught of it.
-            edits.extend(sample.held_by(model)?.1.map(|label| sample.learning(model, &label)).transpose()?);
+            edits.extend(label.map(|label| sample.learning(model, &label)).transpose()?);
         }
     }
     let changes: Vec<Change> = edits.into_iter().chain([Edit::Settle]).map(Change::from).collect();

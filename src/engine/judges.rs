@@ -5,7 +5,6 @@ use super::checks::Checks;
 use crate::error::Result;
 use crate::features::parameters::Parameters;
 use crate::features::reading::Reading;
-use crate::features::sample::Sampler;
 use crate::filter::Policy;
 use crate::filter::case::Case;
 use crate::filter::explain::Explanation;
@@ -115,9 +114,9 @@ impl Judges {
         Ok(verdict)
     }
 
-    /// Of the model that a lesson of this user would go to, or else of the site's.
-    pub(super) fn sampler(&self) -> &Sampler {
-        &self.top.sampler
+    /// The user's model, or else the site's.
+    pub(super) fn model(&self) -> &Model {
+        &self.top
     }
 
     /// The envelope with the user among its recipients.

@@ -32,8 +32,8 @@ pub enum Form {
 pub struct KeptSample {
     /// Of the parameters by which the shingles were cut and signed.
     fingerprint: Key,
-    pub id: MessageId,
-    /// The id under which the first release would have learned it.
+    id: MessageId,
+    /// Another id, by which a model from an earlier release knows it.
     former_id: Option<MessageId>,
     sender_of_spam: Option<Key>,
     sender_of_ham: Option<Key>,
@@ -47,6 +47,16 @@ pub struct KeptSample {
 }
 
 impl KeptSample {
+    pub fn for_model(model: &Model, reading: &Reading, form: Form) -> Self {
+        let former_id = Some(model.id_of(reading)).filter(|id| id.is_former());
+        Self { former_id, ..Self::of(&model.sampler, reading, form) }
+    }
+
+    /// The id by which the model that it was made for knows the message.
+    pub fn identity(&self) -> MessageId {
+        self.former_id.unwrap_or(self.id)
+    }
+
     pub fn of(sampler: &Sampler, reading: &Reading, form: Form) -> Self {
         let sketch = reading.sketch(sampler);
         let parties = Parties::of(reading, sampler.method);
@@ -58,7 +68,7 @@ impl KeptSample {
         Self {
             fingerprint: sampler.fingerprint(),
             id: MessageId::of(reading),
-            former_id: MessageId::former(reading),
+            former_id: None,
             sender_of_spam: parties.answering_for(reading, &Label::Spam),
             sender_of_ham: parties.answering_for(reading, &Label::Ham),
             signature: sketch.signature.as_ref().filter(|_| kept.len() < sketch.shingles.len()).cloned(),
@@ -88,12 +98,8 @@ impl KeptSample {
     /// The id by which this model knows the message, and the label under which it holds it.
     pub fn held_by(&self, model: &Model) -> Result<(MessageId, Option<Label>)> {
         model.read(|contents| {
-            for id in self.former_id.into_iter().chain([self.id]) {
-                if let Some(label) = contents.label_of(id)? {
-                    return Ok((id, Some(label.clone())));
-                }
-            }
-            Ok((self.id, None))
+            let id = contents.choose_id(self.id, self.former_id.as_slice())?;
+            Ok((id, contents.label_of(id)?.cloned()))
         })
     }
 

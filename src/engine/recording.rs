@@ -7,7 +7,6 @@ use super::sharing::Changed;
 use super::training::{Lesson, Teacher};
 use crate::auth::origin::Origin;
 use crate::error::Result;
-use crate::features::identity::MessageId;
 use crate::features::parameters::ModelOptions;
 use crate::features::reading::Reading;
 use crate::features::sample::Sampler;
@@ -62,8 +61,8 @@ impl Judges {
     }
 
     fn known_in(&self, form: Form, reading: &Reading, envelope: &Envelope, verdict: &Verdict) -> Known {
-        let sample = KeptSample::of(self.sampler(), reading, form);
-        let known = Known::new(sample.id, reading, &self.addressed(envelope), sample.encode());
+        let sample = KeptSample::for_model(self.model(), reading, form);
+        let known = Known::new(sample.identity(), reading, &self.addressed(envelope), sample.encode());
         Known { label: verdict.evidence.known.clone(), ..known }
     }
 
@@ -92,11 +91,11 @@ fn clues_of(verdict: &Verdict) -> Clues {
 /// Without a model, the sample suits the one that a lesson would make.
 fn known_to(model: Option<&Model>, reading: &Reading) -> Known {
     let sample = match model {
-        Some(model) => KeptSample::of(&model.sampler, reading, Form::Packed),
+        Some(model) => KeptSample::for_model(model, reading, Form::Packed),
         None => KeptSample::of(&Sampler::new(ModelOptions::default().parameters()), reading, Form::Packed),
     };
     let label = model.and_then(|model| sample.held_by(model).ok()?.1);
-    Known { label, ..Known::new(sample.id, reading, &Envelope::default(), sample.encode()) }
+    Known { label, ..Known::new(sample.identity(), reading, &Envelope::default(), sample.encode()) }
 }
 
 impl Teacher<'_> {
@@ -130,9 +129,10 @@ impl<'a> Run<'a> {
         if !self.recorder.is_on() || self.lesson.action().is_none() || self.is_archive() {
             return None;
         }
-        let id = MessageId::of(reading);
-        let is_news =
-            teacher.model.read(|contents| Ok(contents.label_of(id)? != self.lesson.label())).ok()?;
+        let is_news = teacher
+            .model
+            .read(|contents| Ok(contents.label_of_message(reading)? != self.lesson.label()))
+            .ok()?;
         self.changes.fetch_add(is_news.into(), Ordering::Relaxed);
         is_news.then(|| teacher.draft(self.recorder, reading))
     }

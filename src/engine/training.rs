@@ -68,7 +68,7 @@ impl Teacher<'_> {
             _ if reading.is_empty() => return None,
             Lesson::Learn(label) => self.model.learning(reading, label, Basis::Taught),
             Lesson::Presume(label) => self.model.learning(reading, label, Basis::Presumed),
-            Lesson::Sent => Edit::Sent(Sent::of(reading)),
+            Lesson::Sent => Edit::Sent(Sent { id: self.model.id_of(reading), ..Sent::of(reading) }),
             Lesson::Forget => self.model.forgetting(reading),
         }))
     }

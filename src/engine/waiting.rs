@@ -10,7 +10,7 @@ use crate::model::state::Basis;
 impl Judges {
     /// The hashes from which a message that has just been judged can be learned later.
     pub fn sample(&self, reading: &Reading) -> Vec<u8> {
-        KeptSample::of(self.sampler(), reading, Form::Packed).encode()
+        KeptSample::for_model(self.model(), reading, Form::Packed).encode()
     }
 }
 

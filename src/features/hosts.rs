@@ -1,6 +1,5 @@
 //! The hosts that a message links to, found as a browser finds them (the WHATWG URL Standard).
 
-use super::first_edition::rough_host;
 use crate::domains;
 use crate::mail::content::{Content, LinkKind};
 use crate::mail::{limits, redirects};
@@ -59,9 +58,6 @@ impl Links {
 
     /// Adds the content's links from the `first` on. Also puts the target of each wrapped one in its place.
     pub fn add_listed(&mut self, content: &mut Content, first: usize) {
-        for (kind, link) in std::mem::take(&mut content.later_links) {
-            content.add_link(kind, link);
-        }
         let base = content.base.as_deref().and_then(|base| Url::parse(base).ok());
         self.entries.reserve(content.links.len() - first);
         for (link, note) in content.links.iter_mut().zip(&content.link_notes).skip(first) {
@@ -149,7 +145,7 @@ fn parse<'a>(link: &'a str, base: Option<&Url>) -> Option<Parsed<'a>> {
     let host = match &whole {
         Ok(url) => url.host_str()?.trim_end_matches('.').to_ascii_lowercase(),
         // A client may be more forgiving than a browser.
-        Err(_) => String::from_utf8_lossy(rough_host(link.as_bytes())?).to_ascii_lowercase(),
+        Err(_) => String::from_utf8_lossy(redirects::rough_host(link.as_bytes())?).to_ascii_lowercase(),
     };
     let whole = whole.map_or(link.into(), |url| String::from(url).into());
     (1..=LONGEST_HOST).contains(&host.len()).then(|| Parsed { host: host.into(), whole })
@@ -193,7 +189,7 @@ fn named_by(text: &str) -> Option<String> {
     }
     let name = text.split(['/', '?']).next().filter(|name| !name.contains('@'))?;
     let host = parse_written(&format!("http://{name}"))?.host.into_owned();
-    (host.starts_with("www.") || host.ends_with(".example") || domains::is_registrable(&host)).then_some(host)
+    (host.starts_with("www.") || domains::is_registrable(&host)).then_some(host)
 }
 
 /// A host, and then each domain above it.
@@ -243,8 +239,8 @@ mod tests {
 
     #[test]
     fn an_anchor_names_a_host_only_if_its_text_is_an_address() {
-        for text in ["https://Bank.example/login", "bank.example", "bank.example/a."] {
-            assert_eq!(named_by(text).as_deref(), Some("bank.example"));
+        for text in ["https://Example.org/login", "example.org", "example.org/a."] {
+            assert_eq!(named_by(text).as_deref(), Some("example.org"));
         }
         assert_eq!(
             ["report.pdf", "ana@bank.example", "More...", "3.5"].map(named_by),

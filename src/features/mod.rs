@@ -12,7 +12,6 @@ pub mod correspondence;
 pub mod example;
 pub mod facts;
 mod fields;
-mod first_edition;
 mod header;
 pub mod hosts;
 pub mod identity;

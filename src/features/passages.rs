@@ -1,7 +1,7 @@
 //! The parts of a message that are compared with learned spam, each as a set of shingles.
 //!
 //! A message is learned by one set: what its reader meets first. It is also compared by any other in which a known
-//! pitch could stand, and by the set that earlier releases would have learned.
+//! pitch could stand.
 
 use super::reading::Reading;
 use crate::domains;
@@ -42,26 +42,27 @@ pub fn main(reading: &Reading, stops: &StopSet) -> Vec<u32> {
 
 pub fn others(reading: &Reading, stops: &StopSet) -> Vec<Vec<u32>> {
     let (text, pictures) = (&reading.text, &reading.message.content.pictures);
-    let whole = |text: &Folded| {
-        let mut found = of_words(text, &text.words, stops);
-        if text.words.len() <= list::MOST_WORDS {
-            add_files(reading, |_| true, &mut found);
-        }
-        found
-    };
     let subject = long_subject(reading, stops);
     let has_pictures =
         text.words.len() <= list::MOST_WORDS && pictures.attached + pictures.addresses.len() > 0;
     let mut others = Vec::new();
     if subject.is_some() || has_pictures || reading.opening.is_some_and(|words| words >= LEAST_OPENING) {
-        others.push(whole(text));
+        others.push(whole(reading, text, stops));
     }
     others.extend(subject);
     let short_opening = reading.opening.filter(|&words| words < LEAST_OPENING);
     others.extend(short_opening.map(|words| of_words(text, &text.words[..words], stops)));
-    others.extend(reading.former_text.as_ref().map(whole));
     others.extend(reading.cover.as_ref().map(|cover| of_words(cover, &cover.words, stops)));
     others
+}
+
+/// A text with the message's files, whatever the subject and the pictures.
+pub fn whole(reading: &Reading, text: &Folded, stops: &StopSet) -> Vec<u32> {
+    let mut found = of_words(text, &text.words, stops);
+    if text.words.len() <= list::MOST_WORDS {
+        add_files(reading, |_| true, &mut found);
+    }
+    found
 }
 
 fn of_words(text: &Folded, words: &[Word], stops: &StopSet) -> Vec<u32> {

@@ -2,15 +2,14 @@
 //! history and the lesson.
 
 use super::example::Example;
-use super::first_edition::{self, LONGEST_SUBJECT};
 use super::hosts::{Link, Links, PlacedLink};
-use super::identity::MessageId;
+use super::identity::{Former, MessageId};
 use super::sample::{Sampler, Sketch};
 use crate::mail::authentication::Authentication;
 use crate::mail::dns_listing::DnsListing;
 use crate::mail::header::Address;
 use crate::mail::limits::{self, Limit};
-use crate::mail::message::{Message, Tidy};
+use crate::mail::message::Message;
 use crate::mail::picture::look::{self, Search};
 use crate::mail::{redirects, wrapper};
 use crate::sketch::hash::Key;
@@ -21,6 +20,7 @@ use std::borrow::Cow;
 use std::cell::OnceCell;
 use std::mem::take;
 
+const LONGEST_SUBJECT: usize = 300;
 /// Fields that name who a message was delivered to.
 const RECIPIENT_FIELDS: [&str; 7] =
     ["to", "cc", "bcc", "delivered-to", "x-original-to", "envelope-to", "x-envelope-to"];
@@ -42,12 +42,13 @@ pub struct Reading<'a> {
     pub authentication: Option<Authentication>,
     pub dns_listings: Vec<DnsListing>,
     pub is_bounce: bool,
-    /// The text by which earlier releases knew the message, if it is another.
-    pub(super) former_text: Option<Folded>,
+    /// It is a digest that this site wrote, as its seal shows.
+    pub is_own_digest: bool,
     /// The text of a wrapper around it, which a reader sees first.
     pub(super) cover: Option<Folded>,
     // Each of these is costly, and is worked out when it is first wanted.
     pub(super) id: OnceCell<MessageId>,
+    pub former: OnceCell<Former>,
     example: OnceCell<Example>,
     /// With the fingerprint of the sampler that made it.
     sketch: OnceCell<(Key, Sketch)>,
@@ -70,8 +71,6 @@ impl<'a> Reading<'a> {
     pub fn parse(raw: &'a [u8]) -> Self {
         let mut message = Message::parse(raw);
         let (subject, in_subject) = Folded::new(&message.subject, LONGEST_SUBJECT);
-        let mut former_text = (message.content.differs_from_releases && !message.wrapping.is_bounce)
-            .then(|| Tidy::new(raw).split().with_original(first_edition::read).1);
         let content = &mut message.content;
         let mut links = Links::default();
         links.add_listed(content, 0);
@@ -81,19 +80,18 @@ impl<'a> Reading<'a> {
         if is_wrapped {
             content.text = redirects::unwrap_text(&content.text);
         }
-        let (mut text, findings) = Folded::new(&content.text, limits::FOLDED_TEXT);
+        let (text, findings) = Folded::new(&content.text, limits::FOLDED_TEXT);
         if !findings.fitted {
             content.passed(Limit::Text);
         }
         let mut disguises = Disguises::default();
         let subject = unmask(&message.subject, &subject, in_subject, LONGEST_SUBJECT, &mut disguises)
             .unwrap_or(subject);
-        if let Some(plain) = unmask(&content.text, &text, findings, limits::FOLDED_TEXT, &mut disguises) {
-            former_text.get_or_insert(std::mem::replace(&mut text, plain));
-        }
+        let unmasked = unmask(&content.text, &text, findings, limits::FOLDED_TEXT, &mut disguises);
+        let (was_masked, text) = (unmasked.is_some(), unmasked.unwrap_or(text));
         // A link may have been disguised with the rest.
         if written == 0
-            && (former_text.is_some() || !content.text.is_ascii())
+            && (was_masked || !content.text.is_ascii())
             && words::links(&text.bytes).next().is_some()
         {
             links.add_written(text.as_str());
@@ -111,7 +109,8 @@ impl<'a> Reading<'a> {
             links: links.entries,
             authentication: None,
             dns_listings: Vec::new(),
-            former_text,
+            is_own_digest: false,
+            former: OnceCell::new(),
             id: OnceCell::new(),
             example: OnceCell::new(),
             sketch: OnceCell::new(),
@@ -121,11 +120,11 @@ impl<'a> Reading<'a> {
     /// Returns whether they told anything.
     pub fn open_pictures(&mut self, search: Search) -> bool {
         let content = &mut self.message.content;
-        let (seen, limits) = (content.pictures.seen.len(), content.limits.len());
+        let (seen, limits, listed) = (content.pictures.seen.len(), content.limits.len(), content.links.len());
         look::open_the_rest(search, content);
-        if !content.later_links.is_empty() || content.limits.len() > limits {
+        if content.links.len() > listed || content.limits.len() > limits {
             let mut links = Links::resume(take(&mut self.links), take(&mut self.hosts));
-            links.add_listed(content, content.links.len());
+            links.add_listed(content, listed);
             (self.links, self.hosts) = (links.entries, links.hosts);
             self.example.take();
         } else if content.pictures.seen.len() == seen {
@@ -151,10 +150,6 @@ impl<'a> Reading<'a> {
         self.links.iter().filter_map(|entry| entry.link(&self.hosts))
     }
 
-    pub fn is_from_report(&self) -> bool {
-        self.message.wrapping.is_report
-    }
-
     /// Whether the domain in From has disowned the message.
     pub fn is_forged(&self) -> bool {
         self.authentication.is_some_and(Authentication::is_forged)
@@ -165,9 +160,8 @@ impl<'a> Reading<'a> {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.message.header.fields.is_empty()
-            && self.text.bytes.is_empty()
-            && !self.message.content.differs_from_first_edition
+        let Message { header, content, .. } = &self.message;
+        header.fields.is_empty() && self.text.bytes.is_empty() && content.attachments.is_empty()
     }
 
     /// Whether the header says anywhere that the message is for this address.

@@ -7,7 +7,7 @@ use super::identity::MessageId;
 use super::parameters::Parameters;
 use super::passages;
 use super::preset::Method;
-use super::reading::Reading;
+use super::reading::{Folded, Reading};
 use crate::label::Label;
 use crate::mail::header::Address;
 use crate::sketch::hash::Key;
@@ -115,6 +115,13 @@ impl Sampler {
             Vec::new()
         };
         others.iter().filter_map(|shingles| self.signature(shingles)).collect()
+    }
+
+    /// For another text than the message's own, under which it may have been learned.
+    pub fn signature_of_text(&self, reading: &Reading, text: &Folded) -> Option<Signature> {
+        self.method
+            .has_fallback_shingles
+            .then(|| self.signature(&passages::whole(reading, text, &self.stops)))?
     }
 
     pub fn signature(&self, shingles: &[u32]) -> Option<Signature> {

@@ -3,7 +3,6 @@
 use super::layers::Layers;
 use super::policy::Policy;
 use crate::features::example::Example;
-use crate::features::identity::MessageId;
 use crate::features::reading::Reading;
 use crate::mail::envelope::Envelope;
 
@@ -22,10 +21,6 @@ impl<'a> Case<'a> {
         policy: &'a Policy,
     ) -> Self {
         Self { layers, reading, envelope, policy }
-    }
-
-    pub fn id(&self) -> MessageId {
-        MessageId::of(self.reading)
     }
 
     pub fn example(&self) -> &'a Example {

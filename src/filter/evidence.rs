@@ -5,7 +5,6 @@ use super::layers::{Layer, Overlay};
 use super::likeness::Likeness;
 use super::reputation::{Blacklisting, Reputation};
 use crate::error::Result;
-use crate::features::identity::MessageId;
 use crate::features::preset::Method;
 use crate::label::Label;
 use crate::learner::Opinion;
@@ -65,10 +64,8 @@ impl Evidence {
                 && (envelope.recipients.iter().any(|to| to.is_same_mailbox(&sender.address))
                     || reading.is_addressed_to(&sender.address))
         });
-        let former = MessageId::former(reading);
         let known = layers.first(|Layer { contents, .. }| {
-            let mut ids = former.into_iter().chain([case.id()]).filter(|_| contents.method().has_guards);
-            ids.find_map(|id| contents.label_of(id).transpose()).transpose()
+            if contents.method().has_guards { contents.label_of_message(reading) } else { Ok(None) }
         })?;
         let is_reply = layers.any(|Layer { contents, .. }| {
             Ok(contents.method().has_guards && contents.is_answered_by(reading)?)

@@ -85,7 +85,9 @@ impl Likeness {
             let sampler = layer.contents.sampler;
             let sketch = case.reading.sketch(sampler);
             let mut best: Option<Self> = None;
-            for signature in sketch.signatures(sampler, case.reading) {
+            let former = layer.contents.former(case.reading)?.and_then(|former| former.text.as_ref());
+            let former = former.and_then(|text| sampler.signature_of_text(case.reading, text));
+            for signature in sketch.signatures(sampler, case.reading).chain(&former) {
                 let one = Self::in_one(case, layer, signature, sketch.shingles.len(), &origin)?;
                 let rank = |one: &Self| (one.counted, one.nearest.is_some());
                 best = best.filter(|best| rank(best) >= rank(&one)).or(Some(one));

@@ -28,14 +28,9 @@ pub fn convertible(bytes: &[u8]) -> &[u8] {
     high.nth(limits::CONVERTED).map_or(bytes, |(at, _)| &bytes[..at])
 }
 
-/// Like `decode`, but a few stray bytes do not rule an encoding out. Also tells whether that changed the choice.
-pub fn decode_damaged<'a>(bytes: &'a [u8], label: Option<&str>) -> (Cow<'a, str>, bool) {
-    let mut better = None;
-    let text = decode_with(bytes, label, |sample, choice, declared| {
-        better = despite_strays(bytes, sample, choice, declared).filter(|&better| better != choice);
-        better
-    });
-    (text, better.is_some())
+/// Like `decode`, but a few stray bytes do not rule an encoding out.
+pub fn decode_damaged<'a>(bytes: &'a [u8], label: Option<&str>) -> Cow<'a, str> {
+    decode_with(bytes, label, |sample, choice, declared| despite_strays(bytes, sample, choice, declared))
 }
 
 /// The detector drops an encoding at its first bad byte. This asks again without the bytes that each rejects.

@@ -1,7 +1,8 @@
 //! What a mail client would show of a body, and what it would keep out of sight.
 
 use super::limits::{self, Limit};
-use super::picture::list::{self, Pictures};
+use super::picture::list::Pictures;
+use crate::mail::budget::Budget;
 use crate::sketch::hash::Key;
 use crate::text::gap;
 
@@ -9,18 +10,8 @@ const LONGEST_LINK: usize = 2000;
 /// The text of an anchor is kept if it could be an address, which is no longer than this.
 const LONGEST_ANCHOR: usize = 300;
 
-/// How much of a message is read.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Edition {
-    /// Exactly as format version 1 read it, which a message's identity rests on. This must never change.
-    First,
-    #[default]
-    Current,
-}
-
 #[derive(Clone, Debug, Default)]
 pub struct Content {
-    pub edition: Edition,
     pub text: String,
     /// Where in the text an empty space first pushes the rest out of sight, as far as markup shows it.
     pub gap: Option<usize>,
@@ -28,8 +19,6 @@ pub struct Content {
     pub links: Vec<String>,
     /// One for each of `links`.
     pub link_notes: Vec<LinkNote>,
-    /// Links that the first edition does not find. They join the others once the message's identity is known.
-    pub later_links: Vec<(LinkKind, String)>,
     /// What relative links are relative to.
     pub base: Option<String>,
     /// Hashes of the tags and attributes that the HTML uses.
@@ -47,10 +36,8 @@ pub struct Content {
     pub active: Active,
     pub attached_active: Active,
     pub limits: Vec<Limit>,
-    /// The first edition may read other text, links or attachments.
-    pub differs_from_first_edition: bool,
-    /// So may every earlier release, whose models therefore know this message by the first edition's text.
-    pub differs_from_releases: bool,
+    /// What is left for the pictures that are still unopened.
+    pub(super) budget: Budget,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -85,8 +72,6 @@ pub struct Active {
 #[derive(Clone, Debug)]
 pub struct Attachment {
     pub name: String,
-    /// A hash of the opening bytes, which tells attachments apart without decoding them.
-    pub opening: Key,
     /// `None` if text was read from it.
     pub digest: Option<Digest>,
     /// It is in one of the formats of `picture`.
@@ -101,59 +86,11 @@ pub struct Digest {
     pub bytes: usize,
 }
 
-/// How much had been read at some point.
-pub struct Mark {
-    text: usize,
-    links: usize,
-    markup: usize,
-    hidden_bytes: usize,
-    limits: usize,
-    later_links: usize,
-    pictures: list::Mark,
-}
-
 impl Content {
-    pub fn in_edition(edition: Edition) -> Self {
-        Self { edition, ..Self::default() }
-    }
-
-    pub fn mark(&self) -> Mark {
-        let (text, links, markup, limits) =
-            (self.text.len(), self.links.len(), self.markup.len(), self.limits.len());
-        Mark {
-            text,
-            links,
-            markup,
-            hidden_bytes: self.hidden_bytes,
-            limits,
-            later_links: self.later_links.len(),
-            pictures: self.pictures.mark(),
-        }
-    }
-
-    /// Takes back what a page has added since the mark.
-    pub fn rewind(&mut self, mark: Mark) {
-        self.text.truncate(mark.text);
-        self.links.truncate(mark.links);
-        self.gap.take_if(|gap| *gap > mark.text);
-        self.link_notes.truncate(mark.links);
-        self.later_links.truncate(mark.later_links);
-        self.pictures.rewind(mark.pictures);
-        self.markup.truncate(mark.markup);
-        self.limits.truncate(mark.limits);
-        self.hidden_bytes = mark.hidden_bytes;
-    }
-
     pub fn passed(&mut self, limit: Limit) {
         if !self.limits.contains(&limit) {
             self.limits.push(limit);
         }
-    }
-
-    /// Notes that the text is not what earlier releases read.
-    pub fn note_other_text(&mut self) {
-        self.differs_from_first_edition = true;
-        self.differs_from_releases = true;
     }
 
     pub fn note_gap(&mut self) {
@@ -195,7 +132,7 @@ impl Content {
         }
     }
 
-    pub fn is_between_words(&self) -> bool {
+    fn is_between_words(&self) -> bool {
         matches!(self.text.as_bytes().last(), Some(b' ' | b'\n'))
     }
 
@@ -225,19 +162,16 @@ impl Content {
     /// Gives the link's place, unless there are too many.
     pub fn link_of_kind(&mut self, kind: LinkKind, target: &str) -> Option<usize> {
         (self.links.len() < limits::LINKS).then(|| {
-            self.add_link(kind, shortened(target));
+            self.link_past_limit(kind, target);
             self.links.len() - 1
         })
     }
 
-    pub fn add_link(&mut self, kind: LinkKind, target: String) {
-        self.links.push(target);
-        self.link_notes.push(LinkNote { kind, text: None });
-    }
-
-    pub fn link_later(&mut self, kind: LinkKind, target: &str) {
-        if self.edition == Edition::Current && self.later_links.len() < limits::LINKS {
-            self.later_links.push((kind, shortened(target)));
+    /// For a link that ordinary ones must not crowd out.
+    pub fn link_past_limit(&mut self, kind: LinkKind, target: &str) {
+        if self.links.len() < 2 * limits::LINKS {
+            self.links.push(shortened(target));
+            self.link_notes.push(LinkNote { kind, text: None });
         }
     }
 

@@ -30,6 +30,7 @@ pub enum Limit {
     Text,
     Attachments,
     Pictures,
+    Styles,
 }
 
 impl Limit {
@@ -40,6 +41,7 @@ impl Limit {
             Self::Text => "text",
             Self::Attachments => "attachments",
             Self::Pictures => "pictures",
+            Self::Styles => "styles",
         }
     }
 }

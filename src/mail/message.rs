@@ -1,7 +1,7 @@
 //! One message, from the bytes in which it was stored.
 
 use super::author::{self, Blame};
-use super::content::{Content, Edition};
+use super::content::Content;
 use super::header::{Address, Header, Place, is_mbox_separator, lines};
 use super::wrapper::{self, Returned, Wrapper};
 use super::{charset, mime, tag};
@@ -123,7 +123,6 @@ impl<'a> Tidy<'a> {
 }
 
 /// A message whose body has not been read.
-#[derive(Clone)]
 pub struct Unread<'a> {
     pub header: Header<'a>,
     pub sender: Option<Address>,
@@ -171,7 +170,7 @@ impl<'a> Unread<'a> {
 
     fn unwrap_and_read(self, layers: usize) -> Message<'a> {
         match self.wrapper().filter(|_| layers > 0) {
-            None => self.read(Edition::Current),
+            None => self.read(),
             Some(Wrapper::Bounce(returned)) => self.read_bounce(returned),
             Some(Wrapper::Report(original)) => {
                 let mut message = Message::parse_tidy(Tidy::of(original), layers - 1);
@@ -186,7 +185,7 @@ impl<'a> Unread<'a> {
 
     fn read_bounce(self, returned: Returned<'a>) -> Message<'a> {
         let content = match &returned.notice {
-            Some(notice) => mime::read(&Header::default(), notice, Edition::Current),
+            Some(notice) => mime::read(&Header::default(), notice),
             None => mime::read_cover(&self.header, self.body),
         };
         let mut cover = self.with_content(content);
@@ -210,8 +209,8 @@ impl<'a> Unread<'a> {
         }
     }
 
-    pub fn read(self, edition: Edition) -> Message<'a> {
-        let content = mime::read(&self.header, self.body, edition);
+    fn read(self) -> Message<'a> {
+        let content = mime::read(&self.header, self.body);
         self.with_content(content)
     }
 

@@ -5,19 +5,18 @@
 //! The walk is our own because mail-parser's decodes every attachment, has no limit on nesting, and
 //! gives up on a part after one bad byte.
 
-use super::attachment::budget::Budget;
 use super::attachment::format::Format;
 use super::attachment::inner::Inner;
 use super::attachment::{self, archive, digest, embedded};
-use super::content::{Attachment, Content, Edition};
-use super::header::{Header, Place, lines};
+use super::content::{Attachment, Content};
+use super::header::{Header, Place};
 use super::limits::{self, Limit};
 use super::part::{Kind, Part};
 use super::picture::look::{self, Encoded};
 use super::picture::{self, list};
 use super::transfer::{self, Transfer};
 use super::{charset, html};
-use crate::sketch::hash::Key;
+use crate::mail::budget::Budget;
 use std::borrow::Cow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -27,25 +26,23 @@ const ENCODED_NESTING_COST: usize = limits::NESTING / 3;
 const COVER_NOTE_WORDS: usize = 20;
 /// A note that comes with a document is still short with a signature or a banner.
 const DOCUMENT_NOTE_WORDS: usize = 60;
-/// So many bytes tell one attachment from another.
-const OPENING: usize = 1024;
 /// So much of an attached page is searched for scripts and forms.
 const SURVEYED: usize = 2 << 20;
 /// Office files are zip archives too, but what is in them is no file of its own.
 const OFFICE_ENDINGS: [&str; 6] = [".docx", ".xlsx", ".pptx", ".odt", ".ods", ".odp"];
 
-pub fn read(header: &Header, body: &[u8], edition: Edition) -> Content {
-    Walk::new(body, edition).read(header)
+pub fn read(header: &Header, body: &[u8]) -> Content {
+    Walk::new(body).read(header)
 }
 
 /// Reads a wrapper without the message that it carries.
 pub fn read_cover(header: &Header, body: &[u8]) -> Content {
-    Walk { is_cover: true, ..Walk::new(body, Edition::Current) }.read(header)
+    Walk { is_cover: true, ..Walk::new(body) }.read(header)
 }
 
 /// The messages attached to a report, in order. What they hold themselves stays inside them.
 pub fn attached_messages(header: &Header, body: &[u8]) -> Vec<Vec<u8>> {
-    let mut walk = Walk { attached: Some(Vec::new()), ..Walk::new(body, Edition::First) };
+    let mut walk = Walk { attached: Some(Vec::new()), ..Walk::new(body) };
     walk.part(&Part::new(header, body), 0);
     walk.attached.unwrap_or_default()
 }
@@ -79,22 +76,20 @@ struct Document<'a> {
 }
 
 impl<'a> Walk<'a> {
-    fn new(body: &'a [u8], edition: Edition) -> Self {
-        Self { body, content: Content::in_edition(edition), ..Self::default() }
+    fn new(body: &'a [u8]) -> Self {
+        Self { body, ..Self::default() }
     }
 
     fn read(mut self, header: &Header) -> Content {
         self.part(&Part::new(header, self.body), 0);
         self.open_documents();
+        let has_cut = self.budget.has_cut();
+        self.content.budget = self.budget;
         look::choose(self.pictures, &mut self.content);
-        if self.budget.has_cut() {
+        if has_cut {
             self.content.passed(Limit::Attachments);
         }
         self.content
-    }
-
-    fn is_current(&self) -> bool {
-        self.content.edition == Edition::Current
     }
 
     /// Bytes for later. They are copied only if they came out of something that was decoded.
@@ -124,12 +119,12 @@ impl<'a> Walk<'a> {
         {
             return;
         }
-        let place = self.describe(part, depth);
+        let place = self.attached.is_none().then(|| self.describe(part, depth)).flatten();
         let start = self.content.text.len();
         let kind = match part.kind {
-            Kind::Plain if part.is_first_fragment() && self.departs() => Kind::Message,
+            Kind::Plain if part.is_first_fragment() && self.attached.is_none() => Kind::Message,
             // `describe` has set it aside.
-            Kind::Plain if mistyped(part).is_some() && self.departs() => Kind::Attachment,
+            Kind::Plain if mistyped(part).is_some() => Kind::Attachment,
             kind => kind,
         };
         match kind {
@@ -145,16 +140,10 @@ impl<'a> Walk<'a> {
                     None => walk.part(&Part::parse(bytes.trim_ascii_start(), Place::Message), depth + cost),
                 });
             }
-            Kind::Plain | Kind::Html if self.attached.is_none() => self.text(part, depth),
-            _ => {}
+            Kind::Plain | Kind::Html => self.text(part, depth),
+            Kind::Attachment => {}
         }
         self.drop_digest_if_read(place, start);
-    }
-
-    /// Whether to take a path that the first edition lacks. Notes that it was taken.
-    fn departs(&mut self) -> bool {
-        self.content.differs_from_first_edition |= self.is_current();
-        self.is_current()
     }
 
     fn drop_digest_if_read(&mut self, place: Option<usize>, start: usize) {
@@ -172,27 +161,19 @@ impl<'a> Walk<'a> {
             self.content.media_types.push([media.kind(), "/", media.subtype()].concat());
         }
         let is_file = part.kind == Kind::Attachment || part.name.is_some();
-        let is_picture = (is_file || part.is_aside) && self.is_current() && self.note_file(part);
+        let is_picture = (is_file || part.is_aside) && self.note_file(part);
         if is_file && self.content.attachments.len() == limits::ATTACHMENTS {
             self.budget.cut_if(true);
             self.content.further_names.extend(part.name.clone());
         } else if is_file {
-            let mut solid = Vec::with_capacity(OPENING + 100);
-            for line in lines(&part.body[..part.body.len().min(4 * OPENING)]) {
-                if solid.len() < OPENING {
-                    solid.extend_from_slice(line.trim_ascii());
-                }
-            }
-            let opening = Key::of(&solid[..solid.len().min(OPENING)]);
             place = Some(self.content.attachments.len());
             self.content.attachments.push(Attachment {
                 name: part.name.clone().unwrap_or_default(),
-                opening,
-                digest: self.is_current().then(|| digest::of(part.transfer, part.body)),
+                digest: Some(digest::of(part.transfer, part.body)),
                 is_picture,
             });
         }
-        if self.is_current() && !is_picture {
+        if !is_picture {
             self.set_aside(part, place, depth);
         }
         place
@@ -262,7 +243,7 @@ impl<'a> Walk<'a> {
     /// Like other attached text, documents count only beside a short body.
     fn open_documents(&mut self) {
         let documents = std::mem::take(&mut self.unopened);
-        if !documents.is_empty() && self.content.has_few_words(DOCUMENT_NOTE_WORDS) && self.departs() {
+        if !documents.is_empty() && self.content.has_few_words(DOCUMENT_NOTE_WORDS) {
             documents.into_iter().for_each(|document| self.open(document));
         }
     }
@@ -327,7 +308,7 @@ impl<'a> Walk<'a> {
 
     fn multipart(&mut self, part: &Part, depth: usize) {
         let Some(mut sections) = part.sections() else {
-            return if self.departs() { self.undivided(part, depth) } else { self.unstructured(part.body) };
+            return self.undivided(part, depth);
         };
         let mut children = Vec::new();
         for section in sections.by_ref().filter(|section| !section.trim_ascii().is_empty()) {
@@ -390,21 +371,18 @@ impl<'a> Walk<'a> {
     }
 
     fn unstructured(&mut self, body: &[u8]) {
-        if self.attached.is_none() {
-            self.text(&Part::new(&Header::default(), body), limits::NESTING);
-        }
+        self.text(&Part::new(&Header::default(), body), limits::NESTING);
     }
 
     fn text(&mut self, part: &Part, depth: usize) {
-        if self.content.limits.contains(&Limit::Text) {
+        if self.attached.is_some() || self.content.limits.contains(&Limit::Text) {
             return;
         }
         let mut bytes = part.transfer.decode(part.body);
         let is_html = part.kind == Kind::Html || (part.media.is_none() && html::is_document(&bytes));
         let mut files = Vec::new();
-        if let Some(taken) = (self.is_current() && !is_html).then(|| embedded::take_out(&bytes)).flatten() {
+        if let Some(taken) = (!is_html).then(|| embedded::take_out(&bytes)).flatten() {
             (bytes, files) = (taken.0.into(), taken.1);
-            self.content.note_other_text();
         }
         let in_markup = || (is_html && !bytes.is_ascii()).then(|| html::declared_charset(&bytes)).flatten();
         let declared = part.parameter("charset").filter(|label| !label.eq_ignore_ascii_case("us-ascii"));
@@ -413,15 +391,9 @@ impl<'a> Walk<'a> {
         if convertible.len() < bytes.len() {
             self.content.passed(Limit::Text);
         }
-        let (text, was_repaired) = match self.content.edition {
-            Edition::First => (charset::decode(convertible, label), false),
-            Edition::Current => charset::decode_damaged(convertible, label),
-        };
-        if was_repaired {
-            self.content.note_other_text();
-        }
+        let text = charset::decode_damaged(convertible, label);
         if is_html {
-            html::read(&text, &mut self.content);
+            html::read(&text, &mut self.budget, &mut self.content);
         } else if part.has("format", "flowed") && part.has("delsp", "yes") {
             for line in text.split_inclusive('\n') {
                 let soft = line.trim_end_matches(['\r', '\n']).strip_suffix(' ').filter(|line| *line != "--");
@@ -446,48 +418,4 @@ fn format_of(part: &Part) -> Option<Format> {
 fn mistyped(part: &Part) -> Option<Format> {
     let is_file = part.name.is_some() || part.is_aside;
     is_file.then(|| format_of(part)).flatten().filter(|&format| format != Format::Text)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use proptest::prelude::*;
-    use proptest::test_runner::RngSeed;
-
-    #[rustfmt::skip]
-    const HEADS: &[&str] = &[
-        "", "Content-Type: text/html\n", "Content-Type: text/calendar\n", "Content-Type: multipart/mixed\n",
-        "Content-Type: application/octet-stream; name=a.txt\n", "Content-Type: text/plain; name=a.html\n",
-        "Content-Type: message/partial; number=1\n", "Content-Type: message/rfc822\n", "Content-Type: image/png\n",
-        "Content-Disposition: attachment\n",
-    ];
-    #[rustfmt::skip]
-    const BODIES: &[&[u8]] = &[
-        b"a few plain words in a row that go on for about a dozen ", b"<p><a href=x>link</a>", b"Subject: x\n\n",
-        b"BEGIN:VCALENDAR\nSUMMARY:party\n", b"\x93\n", b"\x82\xb1\x82\xf1\x82\xc9\x82\xbf\x82\xcd\x82\xb1\x82\xf1",
-    ];
-
-    proptest! {
-        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(7), cases: 2000, failure_persistence: None, ..Default::default() })]
-
-        #[test]
-        fn editions_agree_unless_flagged(
-            subtype in prop::sample::select(&["mixed", "alternative", "related"][..]),
-            parts in prop::collection::vec(
-                (prop::sample::select(HEADS), prop::collection::vec(prop::sample::select(BODIES), 0..8)), 1..4),
-        ) {
-            let mut bytes = format!("Content-Type: multipart/{subtype}; boundary=b\n").into_bytes();
-            for (head, body) in parts {
-                bytes.extend([b"\n--b\n", head.as_bytes(), b"\n", &body.concat()].concat());
-            }
-            let (header, body) = Header::split(&bytes, Place::Message);
-            let [first, current] = [Edition::First, Edition::Current].map(|edition| read(&header, body, edition));
-            let identity = |content: &Content| {
-                let files: Vec<_> = content.attachments.iter().map(|file| (file.name.clone(), file.opening)).collect();
-                (content.text.clone(), content.links.clone(), files)
-            };
-            prop_assert!(!first.differs_from_first_edition);
-            prop_assert!(current.differs_from_first_edition || identity(&first) == identity(&current));
-        }
-    }
 }

@@ -2,11 +2,13 @@
 //!
 //! Start at `message`. `header` splits and reads fields, `part` cuts a body into MIME parts, and `mime` walks
 //! those, with `html`, `attachment` and `picture` adding what each shows to a `content::Content`.
+//! Work that could outgrow the message is paid from one `budget`.
 
 pub mod address;
 pub mod attachment;
 pub mod authentication;
-mod author;
+pub mod author;
+pub mod budget;
 pub mod charset;
 pub mod content;
 pub mod dns_listing;
@@ -17,7 +19,7 @@ pub mod limits;
 mod lines;
 pub mod message;
 mod mime;
-mod part;
+pub mod part;
 pub mod picture;
 pub mod received;
 pub mod redirects;

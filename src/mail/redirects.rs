@@ -4,9 +4,11 @@
 //! to. Such a site keeps its own host, and `onward` finds what it names.
 
 use super::transfer::base64;
-use crate::text::lanes::count_until;
+use crate::text::lanes::{Lanes, count_until};
 
 const MOST_LAYERS: usize = 4;
+/// So many pieces of one link that start like an address are decoded.
+const MOST_TRIES: usize = 8;
 
 #[derive(Clone, Copy)]
 enum Form {
@@ -175,10 +177,14 @@ fn named_in(link: &str) -> Option<String> {
     let bytes = link.as_bytes();
     // Past the scheme's own slashes.
     let mut at = 8.min(bytes.len());
-    while at < bytes.len() {
+    let mut tries = 0;
+    while at < bytes.len() && tries < MOST_TRIES {
         at += 1 + count_until(&bytes[at..], |b| b.are(b'=') | b.are(b'/') | b.are(b'?') | b.are(b'#'));
         let rest = link.get(at..)?;
-        let value = || rest.split(['&', ' ']).next().unwrap_or_default();
+        let mut value = || {
+            tries += 1;
+            rest.split(['&', ' ']).next().unwrap_or_default()
+        };
         let is_target =
             || link[..at - 1].rsplit(['?', '&']).next().is_some_and(|name| TARGETS.contains(&name));
         let target = match rest.as_bytes() {
@@ -213,6 +219,18 @@ fn named_in(link: &str) -> Option<String> {
 
 fn percent_decoded(text: &str) -> String {
     percent_encoding::percent_decode_str(text).decode_utf8_lossy().into_owned()
+}
+
+/// What stands after the two slashes and any user name, as far as it could be a host.
+pub fn rough_host(link: &[u8]) -> Option<&[u8]> {
+    let slashes = link.iter().take(12).position(|&byte| byte == b'/')?;
+    let rest = link[slashes..].strip_prefix(b"//")?;
+    let authority = &rest[..count_until(rest, |b| b.are(b'/') | b.are(b'\\') | b.are(b'?') | b.are(b'#'))];
+    let host = &authority[memchr::memrchr(b'@', authority).map_or(0, |at| at + 1)..];
+    let is_letter = |b: Lanes| b.within(0x80..=0xff) | b.to_lower().within(b'a'..=b'z') | b.are_digits();
+    let is_name = |b: Lanes| is_letter(b) | b.within(b'-'..=b'.') | b.are(b'_') | b.are(b'%');
+    let host = &host[..count_until(host, |b| !is_name(b)).min(100)];
+    Some(host.strip_suffix(b".").unwrap_or(host)).filter(|host| !host.is_empty())
 }
 
 #[cfg(test)]

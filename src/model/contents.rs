@@ -3,13 +3,14 @@
 use super::correspondents;
 use super::fitting::{self, Part, Rows};
 use super::index::{Index, Kind, Side};
+use super::legacy;
 use super::lists::{self, Cover, PatternCache};
 use super::refit::Refits;
 use super::senders::{self, History};
 use super::state::{Record, Slot, State};
 use crate::error::Result;
 use crate::features::correspondence;
-use crate::features::identity::MessageId;
+use crate::features::identity::{Former, MessageId};
 use crate::features::preset::Method;
 use crate::features::reading::Reading;
 use crate::features::sample::{Sampler, sender_key};
@@ -73,6 +74,40 @@ impl<'t> Contents<'t> {
     /// The label under which this very message was learned.
     pub fn label_of(&self, id: MessageId) -> Result<Option<&Label>> {
         Record::find(self.tables, id)?.map(|record| Ok(self.state.class(record.class)?.label())).transpose()
+    }
+
+    /// The same for a message in hand. Its id is only worked out if the model holds one that starts alike.
+    pub fn label_of_message(&self, reading: &Reading) -> Result<Option<&Label>> {
+        let former = self.former(reading)?.map_or(&[][..], |former| &former.ids);
+        let may_hold = self.tables.rows(Table::Ids, &MessageId::prefix_of(reading))?.next().is_some();
+        let mut ids = former.iter().copied().chain(may_hold.then(|| MessageId::of(reading)));
+        ids.find_map(|id| self.label_of(id).transpose()).transpose()
+    }
+
+    /// How an earlier release knew a message. `None` unless one has taught this model.
+    pub fn former<'r>(&self, reading: &'r Reading) -> Result<Option<&'r Former>> {
+        legacy::ids::former(self.tables, reading)
+    }
+
+    /// The id under which this model holds a message, as learned or as sent, or else would learn it.
+    pub fn id_of(&self, reading: &Reading) -> Result<MessageId> {
+        let former = self.former(reading)?.map_or(&[][..], |former| &former.ids);
+        self.choose_id(MessageId::of(reading), former)
+    }
+
+    /// The same among the ids of one message.
+    pub fn choose_id(&self, id: MessageId, others: &[MessageId]) -> Result<MessageId> {
+        if others.is_empty() {
+            return Ok(id);
+        }
+        let all = || [id].into_iter().chain(others.iter().copied());
+        for id in all() {
+            if self.label_of(id)?.is_some() || correspondents::find(self.tables, id)?.is_some() {
+                return Ok(id);
+            }
+        }
+        let wants_former = legacy::ids::goes_by_former_ids(self.tables)?;
+        Ok(all().find(|id| id.is_former() == wants_former).unwrap_or(id))
     }
 
     pub fn history(&self, sender: &Address) -> Result<History> {

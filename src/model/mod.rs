@@ -43,6 +43,7 @@ use crate::store::folder::{self, Folder};
 use crate::store::tables::{Table, Writer};
 use change::{Change, Edit, Outcome};
 use contents::Contents;
+pub use legacy::former_id;
 use lists::PatternCache;
 use refit::Refits;
 use state::{Basis, PARAMETERS_KEY, State};
@@ -132,7 +133,7 @@ impl Model {
     /// The edit that learns a message, with all that this model keeps of it.
     pub fn learning(&self, reading: &Reading, label: &Label, basis: Basis) -> Edit {
         let mut sample = self.sampler.sample(reading, label);
-        sample.id = self.former_id(reading).unwrap_or(sample.id);
+        sample.id = self.id_of(reading);
         let has_learner = self.sampler.method.has_learner;
         let edit = Edit::learn(sample, has_learner.then(|| PackedExample::of(reading)), label, basis);
         // A model that cannot be read will say so when the edit is applied.
@@ -143,13 +144,12 @@ impl Model {
     }
 
     pub fn forgetting(&self, reading: &Reading) -> Edit {
-        Edit::Forget(self.former_id(reading).unwrap_or_else(|| MessageId::of(reading)))
+        Edit::Forget(self.id_of(reading))
     }
 
-    /// The other id of a message, if this model holds it under that.
-    fn former_id(&self, reading: &Reading) -> Option<MessageId> {
-        MessageId::former(reading)
-            .filter(|&id| self.read(|contents| Ok(contents.label_of(id)?.is_some())).unwrap_or(false))
+    /// The id under which this model holds a message, or would learn it.
+    pub fn id_of(&self, reading: &Reading) -> MessageId {
+        self.read(|contents| contents.id_of(reading)).unwrap_or_else(|_| MessageId::of(reading))
     }
 
     /// Calls `read` on one consistent state, without waiting for writers. It may be called again.

@@ -193,6 +193,11 @@ impl<'t> Reader<'t> {
         self.get(Table::Meta, VERSION_KEY)
     }
 
+    pub fn first_key(self, table: Table) -> Result<Option<&'t [u8]>> {
+        let Some(handle) = self.handles.get(table as usize) else { return Ok(None) };
+        Ok(handle.first(self.txn).map_err(failure)?.map(|(key, _)| key))
+    }
+
     pub fn last_key(self, table: Table) -> Result<Option<&'t [u8]>> {
         let Some(handle) = self.handles.get(table as usize) else { return Ok(None) };
         Ok(handle.last(self.txn).map_err(failure)?.map(|(key, _)| key))

@@ -4,7 +4,7 @@
 //! A symbol, or a character of a script without spaces, is a word of its own, so word shingles of such
 //! text are character shingles.
 //!
-//! The identity of a message rests on these bytes, so they must never change. New steps belong in `unmask`.
+//! Models hold hashes of these bytes, so they must never change. New steps belong in `unmask`.
 
 use super::disguise::{Alphabet, is_blank, is_decoration, is_invisible, is_loose_twin, plain_latin};
 use super::lanes::{Lanes, bits_where};

@@ -2,7 +2,6 @@
 
 use super::folder::{FolderKey, Purpose};
 use super::store::{Flags, Marks};
-use crate::features::identity::MessageId;
 use crate::features::reading::Reading;
 use crate::features::sample::sender_key;
 use crate::sketch::hash::Key;
@@ -20,7 +19,7 @@ impl Delivery {
         let trace = names.into_iter().filter_map(|name| reading.message.header.raw(name));
         let words =
             trace.flat_map(|value| value.split(u8::is_ascii_whitespace)).filter(|word| !word.is_empty());
-        Self(words.map(Key::of).fold(MessageId::of(reading).key(), Key::then))
+        Self(words.map(Key::of).fold(crate::model::former_id(reading.raw).key(), Key::then))
     }
 }
 

@@ -2,7 +2,10 @@
 
 use crate::support::mail::{mailbox, mbox, numbered};
 use crate::support::{Home, PROJECT};
+use spamlsh::internals::features::FEATURE_VERSION;
+use spamlsh::internals::store::FORMAT_VERSION;
 
+const FORMAT: u64 = FORMAT_VERSION as u64;
 const SPAM_PROBES: usize = 9;
 
 fn gives_the_known_verdicts(home: &Home, version: &str) {
@@ -21,7 +24,7 @@ fn gives_the_known_verdicts(home: &Home, version: &str) {
         // Later releases may add keys.
         for (key, value) in line.parse::<serde_json::Value>().unwrap().as_object().unwrap() {
             // Today's learner, starter and signs judge an old model too, so its scores move. Its verdicts stay.
-            if key == "score" || key == "unsure" {
+            if ["score", "unsure", "tests"].contains(&key.as_str()) {
                 continue;
             }
             assert_eq!(&verdict[key], value, "{key} in {line}");
@@ -73,16 +76,16 @@ fn a_version_1_model_is_migrated_by_its_first_lesson_and_outgrows_its_learner() 
     assert!(before == std::fs::read(home.model_file()).unwrap(), "reading changed the model");
 
     assert!(home.train("spam", &numbered("offer", 0)).err.contains("trained by an earlier release"));
-    assert_eq!(versions(&home), [3, 1]);
+    assert_eq!(versions(&home), [FORMAT, 1]);
     // Mail that it knows counts towards the present learner, once.
     let learned = std::fs::read(format!("{PROJECT}/models/v1/learned.eml")).unwrap();
     for _ in 0..12 {
         assert!(home.feed("train", &learned).ok().out.contains("already known 1"));
     }
     home.feed("train", mailbox("offer", 1..700)).ok();
-    assert_eq!(versions(&home), [3, 1]);
+    assert_eq!(versions(&home), [FORMAT, 1]);
     home.feed("train --ham", mailbox("work", 0..700)).ok();
-    assert_eq!(versions(&home), [3, 3]);
+    assert_eq!(versions(&home), [FORMAT, FEATURE_VERSION.into()]);
     assert_eq!(home.ruling(numbered("offer", 900)), "spam learner");
     // Its receipts were never learned again, and are still known.
     let receipt = "From: till@grocer.example\nSubject: Your order\n\nThank you for order 77. The total was paid with your card.";
@@ -112,6 +115,6 @@ fn reading_a_version_2_model_leaves_it_alone_and_fits_it_once() {
     assert!(std::fs::read(&cache).unwrap() == fitted && std::fs::read(&model).unwrap() == before);
 
     home.run("compact").ok();
-    assert_eq!((home.stats()["format_version"].as_u64(), cache.exists()), (Some(3), false));
+    assert_eq!((home.stats()["format_version"].as_u64(), cache.exists()), (Some(FORMAT), false));
     assert_eq!(home.judge(numbered("offer", 0))["tests"], first["tests"]);
 }

@@ -1,6 +1,6 @@
 //! A zip archive whose every read is charged to the budget.
 
-use super::budget::{Budget, Spent};
+use crate::mail::budget::{Budget, Spent};
 use crate::mail::limits;
 use std::cell::Cell;
 use std::io::{self, Cursor, Read, Seek, SeekFrom};

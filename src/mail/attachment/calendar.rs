@@ -1,6 +1,6 @@
 //! Calendar invitations (RFC 5545).
 
-use super::budget::{Budget, Spent};
+use crate::mail::budget::{Budget, Spent};
 use crate::mail::content::Content;
 use crate::mail::lines::lines;
 use crate::mail::transfer::Transfer;
@@ -12,10 +12,10 @@ pub fn read(
     budget: &mut Budget,
     content: &mut Content,
 ) -> Result<(), Spent> {
-    budget.scan(bytes, |bytes| {
+    budget.scan(bytes, |bytes, budget| {
         let wide = charset::decode_utf16(bytes);
         let unfolded = unfold(wide.as_ref().map_or(bytes, |text| text.as_bytes()));
-        show(&charset::decode_damaged(&unfolded, label).0, content);
+        show(&charset::decode_damaged(&unfolded, label), budget, content);
     })
 }
 
@@ -32,7 +32,7 @@ fn unfold(bytes: &[u8]) -> Vec<u8> {
     unfolded
 }
 
-fn show(calendar: &str, content: &mut Content) {
+fn show(calendar: &str, budget: &mut Budget, content: &mut Content) {
     let mut in_alarm = false;
     for (head, value) in calendar.lines().filter_map(split) {
         let head = head.to_ascii_uppercase();
@@ -49,7 +49,7 @@ fn show(calendar: &str, content: &mut Content) {
                 content.break_word();
             }
             "X-ALT-DESC" => {
-                html::read(&unescape(value), content);
+                html::read(&unescape(value), budget, content);
                 content.break_word();
             }
             "URL" => content.link(value.trim()),

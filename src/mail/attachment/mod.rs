@@ -1,10 +1,9 @@
 //! The text inside attachments: a file for each format.
 //!
 //! `format` tells what a file is from its opening, which `digest` decodes. `read` hands it to that format's
-//! reader, and all readers draw on one `budget`. What a container holds goes back to the caller as `Inner`.
+//! reader, and all readers draw on the message's budget. What a container holds goes back to the caller as `Inner`.
 
 pub mod archive;
-pub mod budget;
 mod calendar;
 pub mod digest;
 pub mod embedded;
@@ -20,7 +19,7 @@ mod tnef;
 
 use super::charset;
 use super::content::Content;
-use budget::{Budget, Spent};
+use crate::mail::budget::{Budget, Spent};
 use format::Format;
 use inner::Inner;
 
@@ -38,7 +37,9 @@ pub fn read(
         Format::Text => text::plain(bytes, label, budget, content),
         Format::Html => text::page(bytes, label, budget, content),
         Format::Calendar => calendar::read(bytes, label, budget, content),
-        Format::Svg => budget.scan(bytes, |bytes| svg::read(&charset::decode(bytes, label), content)),
+        Format::Svg => {
+            budget.scan(bytes, |bytes, budget| svg::read(&charset::decode(bytes, label), budget, content))
+        }
         Format::Rtf => rtf::read(bytes, budget, content),
         Format::Pdf => pdf::read(bytes, budget, content),
         Format::Office => office::read(bytes, budget, content),

@@ -1,6 +1,6 @@
 //! Rich Text Format, and the compressed form that Outlook sends ([MS-OXRTFCP]).
 
-use super::budget::{Budget, Spent};
+use crate::mail::budget::{Budget, Spent};
 use crate::mail::charset;
 use crate::mail::content::Content;
 use encoding_rs::{Encoding, WINDOWS_1252};
@@ -67,7 +67,7 @@ struct Reader<'a> {
 
 pub fn read(rtf: &[u8], budget: &mut Budget, content: &mut Content) -> Result<(), Spent> {
     let mut is_too_deep = false;
-    budget.scan(rtf, |rtf| is_too_deep = read_groups(rtf, content))?;
+    budget.scan(rtf, |rtf, _| is_too_deep = read_groups(rtf, content))?;
     budget.cut_if(is_too_deep);
     Ok(())
 }

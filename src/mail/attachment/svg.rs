@@ -1,10 +1,11 @@
 //! The text that an SVG picture draws, and its links.
 
+use crate::mail::budget::Budget;
 use crate::mail::content::Content;
 use crate::mail::html;
 use crate::mail::html::tokens::{Attribute, Name, Token, Tokens};
 
-pub fn read(svg: &str, content: &mut Content) {
+pub fn read(svg: &str, budget: &mut Budget, content: &mut Content) {
     let mut tokens = Tokens::new(svg);
     let mut depth = 0usize;
     // The depths of the outermost open elements that draw text, and that hide what they hold.
@@ -47,7 +48,7 @@ pub fn read(svg: &str, content: &mut Content) {
                     }
                     b"foreignobject" if hidden_from.is_none() => {
                         content.break_word();
-                        html::read(tokens.raw_text(full_name.as_bytes()), content);
+                        html::read(tokens.raw_text(full_name.as_bytes()), budget, content);
                     }
                     b"foreignobject" | b"script" | b"style" | b"title" | b"desc" => {
                         tokens.raw_text(full_name.as_bytes());

@@ -1,6 +1,6 @@
 //! Plain text and web pages that come as files.
 
-use super::budget::{Budget, Spent};
+use crate::mail::budget::{Budget, Spent};
 use crate::mail::content::Content;
 use crate::mail::{charset, html};
 
@@ -10,7 +10,7 @@ pub fn plain(
     budget: &mut Budget,
     content: &mut Content,
 ) -> Result<(), Spent> {
-    budget.scan(bytes, |bytes| content.show(&charset::decode_damaged(bytes, label).0))
+    budget.scan(bytes, |bytes, _| content.show(&charset::decode_damaged(bytes, label)))
 }
 
 pub fn page(
@@ -20,5 +20,5 @@ pub fn page(
     content: &mut Content,
 ) -> Result<(), Spent> {
     let label = label.or_else(|| html::declared_charset(bytes));
-    budget.scan(bytes, |bytes| html::read(&charset::decode_damaged(bytes, label).0, content))
+    budget.scan(bytes, |bytes, budget| html::read(&charset::decode_damaged(bytes, label), budget, content))
 }

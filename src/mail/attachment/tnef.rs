@@ -1,8 +1,8 @@
 //! Outlook's winmail.dat ([MS-OXTNEF]): a list of attributes, some of which hold lists of MAPI properties.
 
-use super::budget::{Budget, Spent};
 use super::inner::Inner;
 use super::{rtf, text};
+use crate::mail::budget::{Budget, Spent};
 use crate::mail::content::Content;
 use crate::mail::{charset, limits};
 use encoding_rs::{Encoding, UTF_16LE};

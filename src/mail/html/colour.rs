@@ -41,12 +41,16 @@ impl Colour {
         Self::from_number(rgb)
     }
 
-    /// A colour in a form that `parse` does not understand, also as the start of the `background` shorthand.
-    pub fn parse_rarer(value: &str) -> Option<Self> {
-        if value.len() > 100
-            || value.starts_with("rgb") && value.ends_with(')')
-            || Self::parse(value) != Self::Unknown
-        {
+    /// As `parse`, and also in the forms that only CSS has, such as the `background` shorthand.
+    pub fn of_style(value: &str) -> Self {
+        match Self::parse(value) {
+            Self::Unknown => Self::parse_rarer(value).unwrap_or(Self::Unknown),
+            known => known,
+        }
+    }
+
+    fn parse_rarer(value: &str) -> Option<Self> {
+        if value.len() > 100 || value.starts_with("rgb") && value.ends_with(')') {
             return None;
         }
         let value = value.to_ascii_lowercase();

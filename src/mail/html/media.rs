@@ -5,14 +5,6 @@ use super::values::length;
 /// From a small phone to a large monitor, in pixels.
 const SCREENS: [f32; 2] = [300.0, 2000.0];
 
-/// By the first edition's test, which knows only the kinds of media.
-pub fn names_any_screen(media: &str) -> bool {
-    let is_plain = |query: &str| {
-        ["", "all", "screen", "only screen"].iter().any(|any| query.trim().eq_ignore_ascii_case(any))
-    };
-    media.split(',').any(is_plain)
-}
-
 pub fn holds_on_any_screen(media: &str) -> bool {
     let media = media[..media.floor_char_boundary(500)].to_ascii_lowercase();
     let holds_at =

@@ -1,24 +1,30 @@
 //! The text that a reader sees in HTML, with its links and the markup that it uses.
 //!
-//! Start at `page`, which follows the `tokens`. `sheet` finds the rules for an element, with `selector`, `tree` and
-//! `media`. `style` applies them and the `hints` of attributes, with `values`, `shapes` and `colour`.
+//! Start at `page`, which follows the `tokens` as `outline` hands them over. `sheet` finds the rules for an element,
+//! with `selector`, `tree` and `media`. `declarations` compiles those and the `inline` styles, with `css`, `values`,
+//! `shapes` and `colour`. `style` applies them on top of the `hints` of attributes, and `steps` bounds the work.
 
 mod active;
-mod colour;
-mod elements;
+pub mod colour;
+pub mod css;
+mod declarations;
+pub mod elements;
 mod hints;
+mod inline;
 mod media;
+mod outline;
 mod page;
 mod selector;
 mod shapes;
 mod sheet;
+mod steps;
 mod style;
 pub mod tokens;
 mod tree;
 mod values;
 
 pub use active::survey;
-pub use page::read;
+pub use page::{address, read};
 
 /// Whether text with no media type is a web page.
 pub fn is_document(bytes: &[u8]) -> bool {

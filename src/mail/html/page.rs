@@ -1,18 +1,19 @@
 //! Follows the tags of a page, and adds what a reader sees to the content.
-//!
-//! A message's identity rests on the first edition's reading. Wherever that may give an element another style,
-//! both are worked out, so the message need be read again only if some word really differs.
 
+use super::active;
 use super::colour::Colour;
 use super::elements::Role;
-use super::hints::{Hints, picture_in, pixels, size_in};
-use super::sheet::{self, Match, Sheet};
-use super::style::{Display, Look, Style};
-use super::tokens::{Attribute, Name, Token, Tokens};
+use super::hints::{Hints, picture_in};
+use super::inline::InlineStyles;
+use super::outline::Outline;
+use super::sheet::{Match, Sheet};
+use super::steps::Steps;
+use super::style::{Display, Look};
+use super::tokens::{Attribute, Name, Token};
 use super::tree::{Element, NodeId, Tree};
 use super::values::Variables;
-use super::{active, media};
-use crate::mail::content::{Content, Edition, LinkKind};
+use crate::mail::budget::Budget;
+use crate::mail::content::{Content, LinkKind};
 use crate::mail::limits::Limit;
 use crate::sketch::hash::Key;
 use crate::text::gap;
@@ -27,44 +28,39 @@ const MOST_MARKUP: usize = 600;
 /// So much of an address has its entities decoded.
 const LONGEST_ADDRESS: usize = 64 << 10;
 
-pub fn read(html: &str, content: &mut Content) {
+pub fn read(html: &str, budget: &mut Budget, content: &mut Content) {
     content.markup.reserve(MOST_MARKUP.saturating_sub(content.markup.len()));
     content.text.reserve(html.len().min(1 << 16));
-    // Rules apply to the whole page wherever they stand. They nearly always come before the text; a page
-    // where they do not is read again with all of them.
-    let mark = content.mark();
-    let mut rules = Rules { sheet: Sheet::new(content.edition, html.len()), variables: Variables::default() };
-    if Page::new(content, &mut rules).read(html, Pass::Gathering) {
-        content.rewind(mark);
-        Page::new(content, &mut rules).read(html, Pass::Final);
+    let (outline, sheets) = Outline::new(html);
+    let mut variables = Variables::default();
+    let sheet = Sheet::new(sheets.iter().map(|sheet| &**sheet), &mut variables);
+    let mut page = Page {
+        content,
+        sheet: &sheet,
+        tree: (!sheet.is_empty()).then(Tree::new),
+        matches: Vec::new(),
+        inline_styles: InlineStyles::default(),
+        variables,
+        steps: Steps::for_page(html.len(), budget),
+        open: Vec::with_capacity(32),
+        anchor: None,
+        turns: 0,
+        blank_lines: 0,
+        is_line_blank: false,
+    };
+    outline.walk(|token| page.visit(token));
+    page.end_anchor();
+    page.turn_to(0);
+    if !page.steps.charge_to(budget) || sheet.is_full() {
+        content.passed(Limit::Styles);
     }
-}
-
-struct Rules {
-    sheet: Sheet,
-    variables: Variables,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Pass {
-    Gathering,
-    Final,
-}
-
-/// Something as it is read today, and as the first edition reads it.
-#[derive(Clone, Copy)]
-struct Both<T> {
-    now: T,
-    first: T,
 }
 
 struct Open {
     tag: Name,
     role: Role,
-    look: Both<Look>,
-    /// The two looks may differ.
-    departs: bool,
-    breaks_words: Both<bool>,
+    look: Look,
+    breaks_words: bool,
     has_gap_below: bool,
     node: NodeId,
     scope: usize,
@@ -72,8 +68,14 @@ struct Open {
 
 struct Page<'a, 'h> {
     content: &'a mut Content,
-    rules: &'a mut Rules,
+    sheet: &'a Sheet<'a>,
+    /// Only a page with rules needs one.
     tree: Option<Tree<'h>>,
+    /// The rules for the newest element.
+    matches: Vec<Match<'a>>,
+    inline_styles: InlineStyles<'h>,
+    variables: Variables,
+    steps: Steps,
     open: Vec<Open>,
     /// The link of the open anchor, and where its text starts.
     anchor: Option<(usize, usize)>,
@@ -84,64 +86,18 @@ struct Page<'a, 'h> {
     is_line_blank: bool,
 }
 
-impl<'a, 'h> Page<'a, 'h> {
-    fn new(content: &'a mut Content, rules: &'a mut Rules) -> Self {
-        let open = Vec::with_capacity(16);
-        Self {
-            content,
-            rules,
-            tree: None,
-            open,
-            anchor: None,
-            turns: 0,
-            blank_lines: 0,
-            is_line_blank: false,
-        }
-    }
-
-    /// Returns whether rules came too late for some of the page.
-    fn read(mut self, html: &'h str, pass: Pass) -> bool {
-        let (mut tokens, mut has_begun, mut is_styled_late) = (Tokens::new(html), false, false);
-        // The first edition neither knows such a sheet nor reads the page again for it.
-        let mut departs_late = false;
-        while let Some(token) = tokens.next_token() {
-            match token {
-                Token::Text(text) => {
-                    has_begun = has_begun || !text.trim_ascii().is_empty();
-                    self.text(text);
-                }
-                Token::Close(name) => self.close(Name::new(name)),
-                Token::Open { name, attributes, source } => {
-                    let tag = Name::new(name);
-                    let is_sheet = (pass, tag.as_bytes()) == (Pass::Gathering, b"style");
-                    let known_since = is_sheet.then(|| self.edition_that_applies(attributes)).flatten();
-                    if self.open(tag, attributes, source) == Role::Raw
-                        && let raw = tokens.raw_text(tag.as_bytes())
-                        && let Some(known_since) = known_since
-                    {
-                        self.rules.sheet.add(raw, known_since, &mut self.rules.variables);
-                        let is_late =
-                            has_begun || self.open.iter().any(|open| open.tag.as_bytes() != b"html");
-                        is_styled_late |= is_late;
-                        departs_late |= is_late && known_since == Edition::Current;
-                    }
-                }
+impl<'h> Page<'_, 'h> {
+    /// Gives the name of an element that has just opened, if its content is not markup.
+    fn visit(&mut self, token: Token<'h, '_>) -> Option<Name> {
+        match token {
+            Token::Text(text) => self.text(text),
+            Token::Close(name) => self.close(Name::new(name)),
+            Token::Open { name, attributes, source } => {
+                let tag = Name::new(name);
+                return (self.open(tag, attributes, source) == Role::Raw).then_some(tag);
             }
         }
-        self.end_anchor();
-        self.turn_to(0);
-        self.content.differs_from_first_edition |= departs_late;
-        is_styled_late
-    }
-
-    /// The first edition in which a `style` element with these attributes counts.
-    fn edition_that_applies(&self, attributes: &[Attribute]) -> Option<Edition> {
-        let queries = || attributes.iter().filter(|a| a.name.eq_ignore_ascii_case("media")).map(|a| a.value);
-        if queries().all(media::names_any_screen) {
-            return Some(Edition::First);
-        }
-        Some(self.content.edition)
-            .filter(|&own| own == Edition::Current && queries().all(media::holds_on_any_screen))
+        None
     }
 
     /// The element from which a text inherits. Text in a table but in none of its cells is shown before the table.
@@ -156,24 +112,13 @@ impl<'a, 'h> Page<'a, 'h> {
     fn text(&mut self, text: &str) {
         let is_blank = text.trim_ascii_start().is_empty();
         let holder = if is_blank { self.open.last() } else { self.holder_of_text() };
-        let look = holder.map_or(Look::PAGE, |open| open.look.now);
-        let first = holder.filter(|open| open.departs).map(|open| open.look.first);
+        let look = holder.map_or(Look::PAGE, |open| open.look);
         if is_blank {
             self.turn_to(look.turns.min(self.turns));
-            if let Some(first) = first {
-                self.compare_breaks(Both { now: !look.is_removed(), first: !first.is_removed() });
-            }
             if !look.is_removed() {
                 self.content.break_word();
             }
             return;
-        }
-        if let Some(first) = first {
-            if first.shows_text() != look.shows_text() {
-                self.content.note_other_text();
-            } else if !look.shows_text() {
-                self.compare_breaks(Both { now: look.takes_room(), first: first.takes_room() });
-            }
         }
         if look.shows_text() {
             self.turn_to(look.turns);
@@ -227,26 +172,16 @@ impl<'a, 'h> Page<'a, 'h> {
                 _ => "\u{202d}",
             });
             self.turns = if is_deeper { self.turns + 1 } else { self.turns - 1 };
-            self.content.differs_from_first_edition = true;
         }
     }
 
-    fn compare_breaks(&mut self, breaks: Both<bool>) {
-        if breaks.now != breaks.first && !self.content.is_between_words() {
-            self.content.note_other_text();
-        }
-    }
-
-    fn break_line(&mut self, breaks: Both<bool>) {
-        self.compare_breaks(breaks);
-        if breaks.now {
-            self.content.break_line();
-            self.turns = 0;
-            if std::mem::take(&mut self.is_line_blank) {
-                self.blank_lines += 1;
-                if self.blank_lines == gap::SCREEN_LINES {
-                    self.content.note_gap();
-                }
+    fn break_line(&mut self) {
+        self.content.break_line();
+        self.turns = 0;
+        if std::mem::take(&mut self.is_line_blank) {
+            self.blank_lines += 1;
+            if self.blank_lines == gap::SCREEN_LINES {
+                self.content.note_gap();
             }
         }
     }
@@ -258,12 +193,14 @@ impl<'a, 'h> Page<'a, 'h> {
         }
         let mut element = Element { tag, id: "", classes: "", source };
         let hints = self.attributes(&mut element, role, attributes);
-        let open = self.unstyled(tag, role, &hints).unwrap_or_else(|| self.styled(element, role, &hints));
+        let open = self.styled(element, role, &hints);
         if self.turns > 0 {
-            self.turn_to(self.open.last().map_or(0, |parent| parent.look.now.turns).min(self.turns));
+            self.turn_to(self.open.last().map_or(0, |parent| parent.look.turns).min(self.turns));
         }
-        self.is_line_blank |= role == Role::Break && open.breaks_words.now;
-        self.break_line(open.breaks_words);
+        if open.breaks_words {
+            self.is_line_blank |= role == Role::Break;
+            self.break_line();
+        }
         if role.has_children() {
             if self.open.len() == DEEPEST {
                 self.content.passed(Limit::Nesting);
@@ -283,15 +220,16 @@ impl<'a, 'h> Page<'a, 'h> {
             // Text after these end tags still belongs to the body.
             Some(_) if matches!(tag.as_bytes(), b"body" | b"html") => {}
             Some(at) => {
-                let mut breaks = Both { now: false, first: false };
+                let mut breaks = false;
                 for open in self.open.drain(at..) {
-                    breaks.now |= open.breaks_words.now;
-                    breaks.first |= open.breaks_words.first;
+                    breaks |= open.breaks_words;
                     if open.has_gap_below {
                         self.content.note_gap();
                     }
                 }
-                self.break_line(breaks);
+                if breaks {
+                    self.break_line();
+                }
             }
             None if matches!(role, Role::Paragraph | Role::Break) => self.content.break_word(),
             None => {}
@@ -325,7 +263,7 @@ impl<'a, 'h> Page<'a, 'h> {
         if matches!(role, Role::Raw | Role::Break | Role::Empty | Role::Block)
             && let Some(target) = active::note(tag, attributes, &mut self.content.active)
         {
-            self.content.link_later(LinkKind::Anchor, &address(target));
+            self.content.link_past_limit(LinkKind::Anchor, &address(target));
         }
         // Backwards, so that the first of a repeated attribute wins.
         for &Attribute { name, value } in attributes.iter().rev() {
@@ -379,81 +317,54 @@ impl<'a, 'h> Page<'a, 'h> {
         hints
     }
 
-    /// Most elements have nothing that could change their looks, and need no cascade.
-    fn unstyled(&self, tag: Name, role: Role, hints: &Hints) -> Option<Open> {
-        let parent = self.open.last().filter(|parent| !parent.departs)?;
-        let breaks = !parent.look.now.is_removed() && role.breaks_words();
-        let breaks_words = Both { now: breaks, first: breaks };
-        (hints.are_idle() && self.rules.sheet.is_empty()).then_some(Open {
-            tag,
-            role,
-            breaks_words,
-            has_gap_below: false,
-            ..*parent
-        })
-    }
-
-    /// Works out an element's style, and notes its pictures and its height.
-    fn styled(&mut self, element: Element<'h>, role: Role, hints: &Hints) -> Open {
-        let Rules { sheet, variables } = &mut *self.rules;
-        let (edition, parent) = (self.content.edition, self.open.last());
-        let above = parent.map_or(Both { now: Look::PAGE, first: Look::PAGE }, |open| open.look);
-        let mut node = parent.map_or(Tree::BODY, |open| open.node);
-        let mut place = None;
-        if sheet.has_full_rules() && self.open.len() < DEEPEST {
-            let tree = self.tree.get_or_insert_with(Tree::new);
+    /// Works out an element's style, and notes its picture and the gap above it.
+    fn styled(&mut self, element: Element<'h>, role: Role, hints: &Hints<'h>) -> Open {
+        let parent = self.open.last();
+        let mut style = hints.style(element.tag, parent.map_or(Look::PAGE, |open| open.look));
+        self.variables.leave(parent.map_or(0, |open| open.scope));
+        // At the greatest depth an element is a sibling of the one before it.
+        let mut node = self.open.iter().take(DEEPEST - 1).next_back().map_or(Tree::BODY, |open| open.node);
+        self.matches.clear();
+        if let Some(tree) = &mut self.tree {
             let own = tree.add(element, node);
             // A late `body` tag only adds to the one body, and does not end the open elements.
             node = node.max(own);
-            place = Some((&*tree, own));
+            self.steps.add_for_element(element.source.len());
+            self.sheet.find(tree, own, &mut self.steps, &mut self.matches);
         }
-        variables.leave(parent.map_or(0, |open| open.scope));
-        let inline = hints.inline;
-        let inline = if inline.contains('&') { htmlize::unescape_attribute(inline) } else { inline.into() };
-        let inline = if inline.is_empty() { Cow::Borrowed("") } else { sheet::plain(&inline) };
-        let (rules, other_rules) = sheet.matches(&element, place);
-        let start = hints.style(element.tag, above.now, edition);
-        let mut style = cascade(start, &rules, &inline, variables);
-        if style.has_variables {
-            let certain = rules.iter().filter(|rule| rule.is_certain).map(|rule| rule.declarations);
-            certain.chain([&*inline]).for_each(|declarations| variables.define(declarations));
-            style = cascade(start, &rules, &inline, variables);
+        let inline = self.inline_styles.get(hints.inline);
+        if !self.matches.is_empty() || !inline.block.is_empty() {
+            self.steps.add_for_element(element.source.len());
+            style.cascade(&self.matches, &inline.block, &mut self.variables, &mut self.steps);
         }
-        let now = style.look();
-        let breaks = breaks_words(&style, now, role);
-        let mut open = Open {
+        let look = style.look();
+        let is_there = !look.is_removed();
+        if is_there && style.has_gap_above {
+            self.content.note_gap();
+        }
+        let in_style = || inline.has_picture.then(|| picture_in(&inline.text)).flatten();
+        if let Some(source) = hints.source.or(hints.background).or_else(in_style).filter(|_| is_there) {
+            self.blank_lines = 0;
+            self.content.pictures.note(
+                source.trim_ascii(),
+                hints.size(&inline.text),
+                self.content.text.len(),
+            );
+        }
+        let breaks_words = match style.display {
+            Display::Block => true,
+            Display::Inline => role == Role::Break,
+            _ => role.breaks_words(),
+        };
+        Open {
             tag: element.tag,
             role,
-            look: Both { now, first: now },
-            departs: false,
-            breaks_words: Both { now: breaks, first: breaks },
-            has_gap_below: style.has_gap_below && !now.is_removed(),
+            look,
+            breaks_words: is_there && breaks_words,
+            has_gap_below: is_there && style.has_gap_below,
             node,
-            scope: variables.scope(),
-        };
-        if style.departs() || other_rules || parent.is_some_and(|open| open.departs) {
-            let start = hints.style(element.tag, above.first, Edition::First);
-            let first = cascade(start, &sheet.first_matches(&element), &inline, variables);
-            open.look.first = first.look();
-            open.departs = open.look.first != now;
-            open.breaks_words.first = breaks_words(&first, open.look.first, role);
+            scope: self.variables.scope(),
         }
-        if edition == Edition::Current && !now.is_removed() {
-            if style.has_gap_above {
-                self.content.note_gap();
-            }
-            let in_style = style.has_picture.then(|| picture_in(&inline)).flatten();
-            if let Some(source) = hints.source.or(hints.background).or(in_style) {
-                self.blank_lines = 0;
-                let size = |name, attribute| size_in(&inline, name).or_else(|| pixels(attribute));
-                self.content.pictures.note(
-                    source.trim_ascii(),
-                    [size("width", hints.width), size("height", hints.height)],
-                    self.content.text.len(),
-                );
-            }
-        }
-        open
     }
 
     fn note(&mut self, markup: impl FnOnce() -> Key) {
@@ -463,36 +374,7 @@ impl<'a, 'h> Page<'a, 'h> {
     }
 }
 
-fn cascade(mut style: Style, rules: &[Match], inline: &str, variables: &Variables) -> Style {
-    if rules.is_empty() && inline.is_empty() {
-        return style;
-    }
-    for important in [false, true] {
-        let mut more = false;
-        for rule in rules {
-            if rule.is_certain {
-                more |= style.declare(rule.declarations, important, variables);
-            } else if !important {
-                style.reveal(rule.declarations, variables);
-            }
-        }
-        if !(style.declare(inline, important, variables) | more) {
-            break;
-        }
-    }
-    style
-}
-
-fn breaks_words(style: &Style, look: Look, role: Role) -> bool {
-    !look.is_removed()
-        && match style.display {
-            Display::Block => true,
-            Display::Inline => role == Role::Break,
-            _ => role.breaks_words(),
-        }
-}
-
-fn address(value: &str) -> Cow<'_, str> {
+pub fn address(value: &str) -> Cow<'_, str> {
     let value = value.trim_ascii();
     htmlize::unescape_attribute(&value[..value.floor_char_boundary(LONGEST_ADDRESS)])
 }

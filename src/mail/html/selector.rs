@@ -1,5 +1,6 @@
 //! CSS selectors (Selectors Level 4), as far as they can be matched while a page is still being read.
 
+use super::steps::Steps;
 use super::tokens::{Name, Token, Tokens};
 use super::tree::{Element, NodeId, Tree};
 
@@ -8,27 +9,25 @@ const MOST_TESTS: usize = 24;
 /// `:is` and `:not` inside each other.
 const DEEPEST: usize = 2;
 
-/// The numbers of ids, of classes and their like, and of tags.
-pub type Specificity = [u8; 3];
-
-pub struct Selector {
+pub struct Selector<'s> {
     /// From the subject outwards.
-    tests: Vec<Test>,
-    pub specificity: Specificity,
+    tests: Vec<Test<'s>>,
+    /// The numbers of ids, of classes and their like, and of tags.
+    pub specificity: [u8; 3],
     /// It does not depend on what comes later in the page, as `:last-child` does.
     pub is_certain: bool,
 }
 
-enum Test {
+enum Test<'s> {
     Tag(Name),
-    Id(Box<str>),
-    Class(Box<str>),
+    Id(&'s str),
+    Class(&'s str),
     /// The sign before the `=`, which is `=` itself if there is none, and the value.
-    Attribute(Box<str>, Option<(char, Box<str>)>),
+    Attribute(&'s str, Option<(char, Box<str>)>),
     /// The step and the offset of `:nth-child`.
     Nth(i64, i64),
-    Any(Vec<Selector>),
-    Not(Vec<Selector>),
+    Any(Vec<Selector<'s>>),
+    Not(Vec<Selector<'s>>),
     Parent,
     Ancestor,
     PreviousSibling,
@@ -65,13 +64,13 @@ fn take_name<'a>(text: &mut &'a str) -> Option<&'a str> {
     (!name.is_empty()).then_some(name)
 }
 
-impl Selector {
+impl<'s> Selector<'s> {
     /// `None` if it is not valid, or never holds for a page at rest, as with `:hover`.
-    pub fn parse(text: &str) -> Option<Self> {
+    pub fn parse(text: &'s str) -> Option<Self> {
         Self::nested(text, 0)
     }
 
-    fn nested(text: &str, depth: usize) -> Option<Self> {
+    fn nested(text: &'s str, depth: usize) -> Option<Self> {
         let mut selector = Self { tests: Vec::new(), specificity: [0; 3], is_certain: true };
         let mut rest = text.trim_ascii();
         if rest.is_empty() || rest.len() > LONGEST || depth > DEEPEST {
@@ -93,8 +92,8 @@ impl Selector {
             } else if matches!(first, '*' | '#' | '.' | '[' | ':') {
                 rest = &rest[1..];
                 match first {
-                    '#' => selector.add(0, Test::Id(take_name(&mut rest)?.into())),
-                    '.' => selector.add(1, Test::Class(take_name(&mut rest)?.into())),
+                    '#' => selector.add(0, Test::Id(take_name(&mut rest)?)),
+                    '.' => selector.add(1, Test::Class(take_name(&mut rest)?)),
                     '[' => selector.add(1, attribute(&mut rest)?),
                     ':' => selector.add_pseudo_class(&mut rest, depth)?,
                     _ => {}
@@ -107,7 +106,7 @@ impl Selector {
         (selector.size() <= MOST_TESTS).then_some(selector)
     }
 
-    fn size(&self) -> usize {
+    pub fn size(&self) -> usize {
         let inner = |test: &Test| match test {
             Test::Any(list) | Test::Not(list) => list.iter().map(|one| 1 + one.size()).sum(),
             _ => 1,
@@ -115,18 +114,18 @@ impl Selector {
         self.tests.iter().map(inner).sum()
     }
 
-    fn add(&mut self, weight: usize, test: Test) {
+    fn add(&mut self, weight: usize, test: Test<'s>) {
         self.specificity[weight] = self.specificity[weight].saturating_add(1);
         self.tests.push(test);
     }
 
-    fn add_pseudo_class(&mut self, rest: &mut &str, depth: usize) -> Option<()> {
+    fn add_pseudo_class(&mut self, rest: &mut &'s str, depth: usize) -> Option<()> {
         let name = Name::new(take_name(rest)?);
         let argument;
         (argument, *rest) = rest.strip_prefix('(').map_or(("", *rest), until_closed);
         match name.as_bytes() {
             b"root" => self.add(1, Test::Tag(Name::new("html"))),
-            b"link" | b"any-link" => self.add(1, Test::Attribute("href".into(), None)),
+            b"link" | b"any-link" => self.add(1, Test::Attribute("href", None)),
             b"first-child" => self.add(1, Test::Nth(0, 1)),
             b"nth-child" => self.add(1, nth(argument)?),
             name @ (b"is" | b"where" | b"not") => {
@@ -163,17 +162,17 @@ impl Selector {
         })
     }
 
-    /// Takes its work out of `steps`. Nothing matches once they have run out.
-    pub fn matches(&self, tree: &Tree, node: NodeId, steps: &mut usize) -> bool {
-        holds(&self.tests, tree, node, steps) && *steps > 0
+    /// Nothing matches once the steps have run out.
+    pub fn matches(&self, tree: &Tree, node: NodeId, steps: &mut Steps) -> bool {
+        holds(&self.tests, tree, node, steps) && steps.are_left()
     }
 }
 
-fn attribute(rest: &mut &str) -> Option<Test> {
+fn attribute<'s>(rest: &mut &'s str) -> Option<Test<'s>> {
     let inside;
     (inside, *rest) = rest.split_once(']')?;
     let Some((name, value)) = inside.split_once('=') else {
-        return Some(Test::Attribute(inside.trim().into(), None));
+        return Some(Test::Attribute(inside.trim(), None));
     };
     let sign = name.chars().next_back().filter(|sign| "~|^$*".contains(*sign));
     let value = value.trim();
@@ -182,10 +181,10 @@ fn attribute(rest: &mut &str) -> Option<Test> {
         _ => value.split(' ').next()?,
     };
     let name = name[..name.len() - usize::from(sign.is_some())].trim();
-    Some(Test::Attribute(name.into(), Some((sign.unwrap_or('='), value.to_ascii_lowercase().into()))))
+    Some(Test::Attribute(name, Some((sign.unwrap_or('='), value.to_ascii_lowercase().into()))))
 }
 
-fn nth(formula: &str) -> Option<Test> {
+fn nth(formula: &str) -> Option<Test<'static>> {
     let formula = formula.to_ascii_lowercase().replace(' ', "").replace("even", "2n").replace("odd", "2n+1");
     let number = |text: &str| text.parse::<i32>().ok().map(i64::from);
     let (step, offset) = formula.split_once('n').unwrap_or(("0", &formula));
@@ -193,23 +192,22 @@ fn nth(formula: &str) -> Option<Test> {
     Some(Test::Nth(step, if offset.is_empty() { 0 } else { number(offset)? }))
 }
 
-fn holds(tests: &[Test], tree: &Tree, id: NodeId, steps: &mut usize) -> bool {
+fn holds(tests: &[Test], tree: &Tree, id: NodeId, steps: &mut Steps) -> bool {
     let Some((test, rest)) = tests.split_first() else { return true };
     let node = tree.node(id);
     let element = &node.element;
     let cost = match test {
         Test::Class(_) => element.classes.len() / 8,
-        Test::Attribute(..) => element.source.len() / 4,
+        Test::Attribute(..) => 4 + element.source.len() / 4,
         _ => 0,
     };
-    *steps = steps.saturating_sub(1 + cost);
-    if *steps == 0 {
+    if !steps.take(1 + cost) {
         return false;
     }
-    let along = |next: &dyn Fn(NodeId) -> Option<NodeId>, most: usize, steps: &mut usize| {
+    let along = |next: &dyn Fn(NodeId) -> Option<NodeId>, most: usize, steps: &mut Steps| {
         let others = std::iter::successors(next(id), |&other| next(other)).take(most);
         // Once the steps have run out, the search ends and `matches` says no.
-        others.into_iter().any(|other| holds(rest, tree, other, steps) || *steps == 0)
+        others.into_iter().any(|other| holds(rest, tree, other, steps) || !steps.are_left())
     };
     let parent = |id| tree.node(id).parent;
     let sibling = |id| tree.previous_sibling(id);

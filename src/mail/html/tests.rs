@@ -1,11 +1,13 @@
 use super::read;
-use crate::mail::content::{Content, Edition};
+use crate::mail::budget::Budget;
+use crate::mail::content::Content;
+use crate::mail::limits::Limit;
 use crate::text::folded::Folded;
 use proptest::prelude::*;
 
-fn content_of(html: &str, edition: Edition) -> Content {
-    let mut content = Content::in_edition(edition);
-    read(html, &mut content);
+fn content_of(html: &str) -> Content {
+    let mut content = Content::default();
+    read(html, &mut Budget::default(), &mut content);
     content
 }
 
@@ -55,9 +57,9 @@ fn text_that_css_hides_is_not_read() {
     ];
     let by_sheet = by_selector.chain(sheets).map(|sheet| salted(&sheet, "class=x data-k='a b'"));
     for html in by_style.chain(by_sheet).chain([salted("", "popover")]) {
-        let content = content_of(&html, Edition::Current);
+        let content = content_of(&html);
         assert_eq!(words(&content), "watch", "{html}");
-        assert!(content.differs_from_first_edition && content.hidden_bytes == 2, "{html}");
+        assert!(content.limits.is_empty() && content.hidden_bytes == 2, "{html}");
     }
 }
 
@@ -69,11 +71,7 @@ fn ink_of_the_papers_colour_leaves_a_gap() {
         "color:oklch(0 0 0 / 0)",
         "color:red;background:red none",
     ] {
-        assert_eq!(
-            words(&content_of(&salted("", &format!("style='{style}'")), Edition::Current)),
-            "wa tch",
-            "{style}"
-        );
+        assert_eq!(words(&content_of(&salted("", &format!("style='{style}'")))), "wa tch", "{style}");
     }
 }
 
@@ -94,16 +92,30 @@ fn text_that_a_reader_sees_is_read() {
     let by_sheet =
         selectors.iter().map(|one| salted(&format!("{one}{{display:none}}}}"), "class=x data-k='a b'"));
     for html in by_style.chain(by_sheet) {
-        assert_eq!(words(&content_of(&html, Edition::Current)), "wazztch", "{html}");
+        assert_eq!(words(&content_of(&html)), "wazztch", "{html}");
     }
     let wrapper = "<div style='line-height:0;overflow:hidden'><p style='line-height:20px'>watch";
-    assert_eq!(words(&content_of(wrapper, Edition::Current)), "watch");
+    assert_eq!(words(&content_of(wrapper)), "watch");
 }
 
 #[test]
-fn a_newsletters_usual_rules_need_no_second_reading() {
-    let sheet = "*{box-sizing:border-box}#top p{color:#333;font-size:calc(1em + 2px)}p span{display:inline}a:hover{color:red}";
-    assert!(!content_of(&salted(sheet, "style='margin:-1px'"), Edition::Current).differs_from_first_edition);
+fn a_sheet_counts_wherever_it_stands_unless_it_is_no_markup() {
+    for padding in [0, 1, 9, 30_000] {
+        let page = |sheet: &str| format!("wa<i class=x>zz</i>tch{}{sheet}<br>", "<b></b>".repeat(padding));
+        let sheet = "<STYLE>.x{display:none}</STYLE>";
+        assert_eq!(words(&content_of(&page(sheet))), "watch");
+        for (before, after) in [("<!--", "-->"), ("<script>", "</script>"), ("<a title='", "'>")] {
+            assert_eq!(words(&content_of(&page(&[before, sheet, after].concat()))), "wazztch");
+        }
+    }
+}
+
+#[test]
+fn wasting_the_steps_is_reported_and_leaves_plain_rules_in_force() {
+    let sheet = "i i i u b{top:0}".repeat(500) + ".x{display:none}";
+    let content =
+        content_of(&format!("<style>{sheet}</style>{}wa<b class=x>zz</b>tch", "<i><b></b>".repeat(300)));
+    assert_eq!((words(&content), content.limits), ("watch".into(), vec![Limit::Styles]));
 }
 
 #[rustfmt::skip]
@@ -115,22 +127,26 @@ const TAGS: &[&str] = &[
 
 proptest! {
     #![proptest_config(ProptestConfig {
-        cases: 3000,
+        cases: 100,
         rng_seed: proptest::test_runner::RngSeed::Fixed(3),
         failure_persistence: None,
         ..ProptestConfig::default()
     })]
 
+    /// Rules and elements both grow, so their product would grow with the square of the size.
     #[test]
-    fn editions_agree_unless_flagged(pieces in prop::collection::vec(prop_oneof![
-        12 => prop::sample::select(TAGS).prop_map(String::from),
-        1 => prop::sample::select(HIDING).prop_map(|style| format!("<b style='{style}'>")),
-        1 => (prop::sample::select(SELECTING), prop::sample::select(HIDING))
-            .prop_map(|(selector, style)| format!("<style>{selector}{{{style}}}</style>")),
-    ], 0..24)) {
-        let html = pieces.concat();
-        let [first, current] = [Edition::First, Edition::Current].map(|edition| content_of(&html, edition));
-        prop_assert!(!first.differs_from_first_edition);
-        prop_assert!(current.differs_from_first_edition || words(&first) == words(&current), "{html}");
+    fn work_grows_no_faster_than_the_page(
+        rules in prop::collection::vec((prop::sample::select(SELECTING), prop::sample::select(HIDING)), 1..8),
+        tags in prop::collection::vec(prop::sample::select(TAGS), 1..24),
+        classes in 1..200usize,
+    ) {
+        let sheet: String = rules.iter().map(|(selector, style)| format!("{selector},*{{{style}}}")).collect();
+        let body = format!("<p class='{}'>{}", "x ".repeat(classes), tags.concat());
+        for copies in [1, 8, 64] {
+            let html = format!("<style>{}</style>{}", sheet.repeat(copies), body.repeat(copies));
+            let mut budget = Budget::default();
+            read(&html, &mut budget, &mut Content::default());
+            prop_assert!((1..=320 * html.len()).contains(&budget.spent()), "{} for {html}", budget.spent());
+        }
     }
 }

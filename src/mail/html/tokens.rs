@@ -23,6 +23,7 @@ pub struct Attribute<'a> {
     pub value: &'a str,
 }
 
+#[derive(Clone)]
 pub struct Tokens<'a> {
     html: &'a str,
     at: usize,
@@ -68,6 +69,10 @@ impl<'a> Tokens<'a> {
             |at: &usize| rest.get(at + 2..at + 2 + name.len()).is_some_and(|n| n.eq_ignore_ascii_case(name));
         self.skip(memmem::find_iter(rest, b"</").find(closes).unwrap_or(rest.len()));
         &self.html[start..self.at]
+    }
+
+    pub fn position(&self) -> usize {
+        self.at
     }
 
     /// Whether the last tag ended its own element, as XML allows.

@@ -20,6 +20,12 @@ impl Element<'_> {
         Self { tag: Name::new(tag), id: "", classes: "", source: "" }
     }
 
+    /// Its id, its classes and its tag.
+    pub fn names(&self) -> impl Iterator<Item = Name> {
+        let id = Some(self.id).filter(|id| !id.is_empty());
+        id.into_iter().chain(self.classes.split_ascii_whitespace()).map(Name::new).chain([self.tag])
+    }
+
     pub fn has_class(&self, class: &str) -> bool {
         self.classes.len() >= class.len()
             && self.classes.split_ascii_whitespace().any(|own| own.eq_ignore_ascii_case(class))

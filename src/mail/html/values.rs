@@ -1,73 +1,82 @@
 //! CSS values: lengths, arithmetic such as `calc()`, and custom properties.
 
 use super::selector::until_closed;
+use super::steps::Steps;
 use super::tokens::Name;
 use ahash::AHashMap;
+use std::rc::Rc;
 
 const LONGEST_VALUE: usize = 512;
 /// So many uses of `var()` are followed for one value.
 const MOST_SUBSTITUTIONS: usize = 12;
-const MOST_GLOBAL: usize = 2000;
+/// Of the whole page, and of one block.
+pub const MOST_VARIABLES: usize = 2000;
+/// Of the open elements.
 const MOST_LOCAL: usize = 64;
 
-/// A length in pixels, in the forms that the first edition knows. `em` is what relative units refer to.
-pub fn plain_length(value: &str, em: f32) -> Option<f32> {
-    let digits = value.bytes().take_while(|byte| byte.is_ascii_digit() || b".+-".contains(byte)).count();
-    let (number, unit) = value.split_at(digits);
+pub fn shortened(value: &str) -> &str {
+    &value[..value.floor_char_boundary(LONGEST_VALUE)]
+}
+
+/// A length in pixels. `em` is what relative units refer to.
+pub fn length(value: &str, em: f32) -> Option<f32> {
+    length_with(value, &|| em)
+}
+
+/// The same, but `em` is only asked for if the unit is relative.
+pub fn length_with(value: &str, em: &dyn Fn() -> f32) -> Option<f32> {
+    let unit = value.bytes().rev().take_while(|&byte| byte.is_ascii_alphabetic() || byte == b'%').count();
+    let (number, unit) = value.split_at(value.len() - unit);
+    let number: f32 = number.parse().ok()?;
     let scale = match Name::new(unit).as_bytes() {
         b"" | b"px" => 1.0,
         b"pt" => 4.0 / 3.0,
-        b"em" => em,
-        b"ex" | b"ch" => em / 2.0,
-        b"%" => em / 100.0,
-        b"rem" | b"pc" => 16.0,
+        b"em" | b"lh" | b"cap" | b"ic" => em(),
+        b"ex" | b"ch" => em() / 2.0,
+        b"%" => em() / 100.0,
+        b"rem" | b"pc" | b"rlh" | b"rex" | b"rch" => 16.0,
+        b"q" => 0.95,
         b"mm" => 3.8,
-        b"vw" | b"vh" => 8.0,
         b"cm" => 38.0,
         b"in" => 96.0,
+        [b'v', ..] | [b's' | b'l' | b'd', b'v', ..] | [b'c', b'q', ..] => 8.0,
         _ => return None,
     };
-    Some(number.parse::<f32>().ok()? * scale)
+    Some(number * scale)
 }
 
-/// The same, also with an exponent or in a rarer unit.
-pub fn length(value: &str, em: f32) -> Option<f32> {
-    plain_length(value, em).or_else(|| {
-        let number = value.trim_end_matches(|c: char| c.is_ascii_alphabetic() || c == '%');
-        let scale = match Name::new(&value[number.len()..]).as_bytes() {
-            b"q" => 0.95,
-            b"lh" | b"cap" | b"ic" => em,
-            b"rlh" | b"rex" | b"rch" => 16.0,
-            [b'v', ..] | [b's' | b'l' | b'd', b'v', ..] | [b'c', b'q', ..] => 8.0,
-            _ => plain_length(&format!("1{}", &value[number.len()..]), em)?,
-        };
-        Some(number.parse::<f32>().ok()? * scale)
-    })
+/// A custom property.
+#[derive(Clone)]
+pub struct Variable {
+    name: Rc<str>,
+    value: Rc<str>,
+}
+
+impl Variable {
+    /// `None` if it is too long to be used.
+    pub fn new(name: &str, value: &str) -> Option<Self> {
+        (name.len() + value.len() < LONGEST_VALUE).then(|| Self { name: name.into(), value: value.into() })
+    }
 }
 
 /// The custom properties in force: those of the whole page, and those of the open elements.
 #[derive(Default)]
 pub struct Variables {
-    global: AHashMap<Box<str>, Box<str>>,
-    local: Vec<(Box<str>, Box<str>)>,
-}
-
-fn definitions(declarations: &str) -> impl Iterator<Item = (Box<str>, Box<str>)> {
-    let all = declarations
-        .split(';')
-        .filter(|one| one.len() <= LONGEST_VALUE)
-        .filter_map(|one| one.split_once(':'));
-    all.filter(|(name, _)| name.trim().starts_with("--"))
-        .map(|(name, value)| (name.trim().into(), value.split('!').next().unwrap_or_default().trim().into()))
+    global: AHashMap<Rc<str>, Rc<str>>,
+    local: Vec<Variable>,
 }
 
 impl Variables {
-    pub fn define_for_page(&mut self, declarations: &str) {
-        self.global.extend(definitions(declarations).take(MOST_GLOBAL.saturating_sub(self.global.len())));
+    pub fn define_for_page(&mut self, variables: &[Variable]) {
+        let new = variables.iter().take(MOST_VARIABLES.saturating_sub(self.global.len())).cloned();
+        self.global.extend(new.map(|variable| (variable.name, variable.value)));
     }
 
-    pub fn define(&mut self, declarations: &str) {
-        self.local.extend(definitions(declarations).take(MOST_LOCAL - self.local.len()));
+    #[inline]
+    pub fn define(&mut self, variables: &[Variable]) {
+        if !variables.is_empty() {
+            self.local.extend(variables.iter().take(MOST_LOCAL - self.local.len()).cloned());
+        }
     }
 
     /// What `leave` goes back to.
@@ -80,12 +89,12 @@ impl Variables {
     }
 
     fn get(&self, name: &str) -> Option<&str> {
-        let local = self.local.iter().rev().find(|(own, _)| **own == *name).map(|(_, value)| value);
+        let local = self.local.iter().rev().find(|own| *own.name == *name).map(|own| &own.value);
         local.or_else(|| self.global.get(name)).map(|value| &**value)
     }
 
     /// `None` if one is not defined, or is defined by itself.
-    fn substitute(&self, value: &str) -> Option<String> {
+    fn substitute(&self, value: &str, steps: &mut Steps) -> Option<String> {
         let mut value = value.to_owned();
         for _ in 0..MOST_SUBSTITUTIONS {
             let Some(at) = value.to_ascii_lowercase().find("var(") else { return Some(value) };
@@ -93,7 +102,7 @@ impl Variables {
             let (name, fallback) =
                 inside.split_once(',').map_or((inside, None), |(n, f)| (n, Some(f.trim())));
             value = [&value[..at], self.get(name.trim()).or(fallback)?, after].concat();
-            if value.len() > LONGEST_VALUE {
+            if value.len() > LONGEST_VALUE || !steps.take(8 + (value.len() + self.local.len()) / 4) {
                 break;
             }
         }
@@ -101,19 +110,36 @@ impl Variables {
     }
 }
 
-/// A value with its variables put in and its arithmetic done. `percent` is a hundredth of what a percentage
-/// refers to, where that is known.
-pub fn computed(value: &str, variables: &Variables, em: f32, percent: Option<f32>) -> String {
-    let value = variables.substitute(&value[..value.floor_char_boundary(LONGEST_VALUE)]);
+/// A value with its variables put in and its arithmetic done, or `None` if the steps run out. `percent` is a
+/// hundredth of what a percentage refers to, where that is known.
+pub fn computed(
+    value: &str,
+    variables: &Variables,
+    em: f32,
+    percent: Option<f32>,
+    steps: &mut Steps,
+) -> Option<String> {
+    let value = steps.take(8 + value.len() / 4).then(|| variables.substitute(value, steps))?;
     let value = value.unwrap_or_else(|| "unset".into()).to_ascii_lowercase();
-    let (mut out, mut rest) = (String::new(), value.as_str());
-    while let Some(at) = ["calc(", "min(", "max(", "clamp("].iter().filter_map(|name| rest.find(name)).min() {
+    steps.take(value.len()).then(|| calculated(&value, em, percent))
+}
+
+fn calculated(value: &str, em: f32, percent: Option<f32>) -> String {
+    let (mut out, mut rest) = (String::new(), value);
+    while let Some(at) = first_function(rest) {
         let mut sum = Arithmetic { rest: &rest[at..], em, percent, unit: "" };
         let Some(number) = sum.factor().filter(|number| number.is_finite()) else { break };
         out += &format!("{}{number}{}", rest[..at].trim_end_matches("-webkit-"), sum.unit);
         rest = sum.rest;
     }
     out + rest
+}
+
+fn first_function(value: &str) -> Option<usize> {
+    let names = ["calc", "min", "max", "clamp"];
+    let start =
+        |bracket: usize| names.iter().find_map(|name| value[..bracket].strip_suffix(name)).map(str::len);
+    memchr::memchr_iter(b'(', value.as_bytes()).find_map(start)
 }
 
 struct Arithmetic<'a> {

@@ -2,6 +2,7 @@
 
 use super::format::{Format, Size, webp_size};
 use super::grey::{Grey, luma};
+use crate::mail::budget::Budget;
 use std::io::Cursor;
 use zune_jpeg::JpegScale;
 use zune_jpeg::zune_core::bytestream::ZCursor;
@@ -10,11 +11,10 @@ use zune_jpeg::zune_core::options::DecoderOptions;
 
 /// The pixels of one picture. That is a phone's screen or a scanned page, and less than a camera's photograph.
 const MOST_PIXELS: u64 = 4 << 20;
-/// Those of all the pictures and frames of a message. Work is counted and not timed, so that a verdict does not
-/// depend on the machine.
-const ALL_PIXELS: u64 = 8 << 20;
-/// Setting up a decoder is work, even for a tiny picture.
-const SETUP_COST: u64 = 32 << 10;
+/// What a pixel costs the budget.
+const PIXEL_COST: usize = 8;
+/// Setting up a decoder is as much work as so many pixels, even for a tiny picture.
+const SETUP_PIXELS: usize = 32 << 10;
 /// Each pass of a progressive JPEG goes over the whole picture. Encoders write about ten.
 const MOST_SCANS: usize = 30;
 /// Of a lossless WebP stream. Its decoder has no limit on its tables, which can be 600 times as large.
@@ -29,23 +29,15 @@ pub enum Failure {
     PastLimit,
 }
 
-/// The pixels that may still be decoded for one message.
-#[derive(Clone, Debug)]
-pub struct Allowance(u64);
-
-impl Default for Allowance {
-    fn default() -> Self {
-        Self(ALL_PIXELS)
+/// Gives the number of pixels. A picture that is too large costs nothing, so that a smaller one can still be decoded.
+fn pay_for(width: usize, height: usize, budget: &mut Budget) -> Result<usize, Failure> {
+    let area =
+        width.checked_mul(height).filter(|&area| area as u64 <= MOST_PIXELS).ok_or(Failure::PastLimit)?;
+    let cost = (area + SETUP_PIXELS) * PIXEL_COST;
+    if cost > budget.left() || budget.spend(cost).is_err() {
+        return Err(Failure::PastLimit);
     }
-}
-
-impl Allowance {
-    fn spend(&mut self, width: usize, height: usize) -> Result<usize, Failure> {
-        let area = (width as u64).saturating_mul(height as u64);
-        let left = self.0.checked_sub(area.saturating_add(SETUP_COST)).filter(|_| area <= MOST_PIXELS);
-        self.0 = left.ok_or(Failure::PastLimit)?;
-        if area == 0 { Err(Failure::Damaged) } else { Ok(area as usize) }
-    }
+    if area == 0 { Err(Failure::Damaged) } else { Ok(area) }
 }
 
 /// Whether a picture of this size could be decoded at all.
@@ -54,17 +46,12 @@ pub fn is_within_limit(size: Size) -> bool {
 }
 
 /// A JPEG is shrunk on the way, which is quicker, as long as it keeps `least_side` pixels each way.
-pub fn decode(
-    format: Format,
-    bytes: &[u8],
-    least_side: usize,
-    allowance: &mut Allowance,
-) -> Result<Grey, Failure> {
+pub fn decode(format: Format, bytes: &[u8], least_side: usize, budget: &mut Budget) -> Result<Grey, Failure> {
     match format {
-        Format::Png => png(bytes, allowance),
-        Format::Jpeg => jpeg(bytes, least_side, allowance),
-        Format::Gif => gif(bytes, allowance),
-        Format::WebP => webp(bytes, allowance),
+        Format::Png => png(bytes, budget),
+        Format::Jpeg => jpeg(bytes, least_side, budget),
+        Format::Gif => gif(bytes, budget),
+        Format::WebP => webp(bytes, budget),
     }
 }
 
@@ -72,7 +59,7 @@ fn damaged<E>(_: E) -> Failure {
     Failure::Damaged
 }
 
-fn png(bytes: &[u8], allowance: &mut Allowance) -> Result<Grey, Failure> {
+fn png(bytes: &[u8], budget: &mut Budget) -> Result<Grey, Failure> {
     let mut decoder = png::Decoder::new_with_limits(Cursor::new(bytes), png::Limits { bytes: PNG_MEMORY });
     decoder.set_transformations(png::Transformations::normalize_to_color8());
     decoder.set_ignore_text_chunk(true);
@@ -80,28 +67,22 @@ fn png(bytes: &[u8], allowance: &mut Allowance) -> Result<Grey, Failure> {
     decoder.ignore_checksums(true);
     let (width, height) = decoder.read_header_info().map_err(damaged)?.size();
     let (width, height) = (width as usize, height as usize);
-    allowance.spend(width, height)?;
+    pay_for(width, height, budget)?;
     let mut reader = decoder.read_info().map_err(damaged)?;
     let mut samples = vec![255; reader.output_buffer_size().ok_or(Failure::PastLimit)?];
     let _ = reader.next_frame(&mut samples);
     Grey::of(width, height, samples).ok_or(Failure::Damaged)
 }
 
-fn jpeg(bytes: &[u8], least_side: usize, allowance: &mut Allowance) -> Result<Grey, Failure> {
+fn jpeg(bytes: &[u8], least_side: usize, budget: &mut Budget) -> Result<Grey, Failure> {
     let options = DecoderOptions::default().set_strict_mode(false).jpeg_set_max_scans(MOST_SCANS);
     let mut decoder = zune_jpeg::JpegDecoder::new_with_options(ZCursor::new(bytes), options);
     decoder.decode_headers().map_err(damaged)?;
     let (width, height) = decoder.dimensions().ok_or(Failure::Damaged)?;
     // Nearly every JPEG stores its brightness apart, so its colours need not be worked out. Others take twice the memory.
     let has_brightness = matches!(decoder.input_colorspace(), Some(ColorSpace::YCbCr | ColorSpace::Luma));
-    allowance.spend(
-        width,
-        if has_brightness && decoder.info().is_some_and(|info| info.components <= 3) {
-            height
-        } else {
-            2 * height
-        },
-    )?;
+    let is_small = has_brightness && decoder.info().is_some_and(|info| info.components <= 3);
+    pay_for(width, if is_small { height } else { 2 * height }, budget)?;
     if has_brightness {
         let scales = [(8, JpegScale::Eighth), (4, JpegScale::Quarter), (2, JpegScale::Half)];
         let scale = scales.into_iter().find(|(times, _)| width.min(height) / times >= least_side);
@@ -117,12 +98,12 @@ fn jpeg(bytes: &[u8], least_side: usize, allowance: &mut Allowance) -> Result<Gr
 }
 
 /// Of an animation, what stays longest. Spam opens with frames of noise that pass in a moment.
-fn gif(bytes: &[u8], allowance: &mut Allowance) -> Result<Grey, Failure> {
+fn gif(bytes: &[u8], budget: &mut Budget) -> Result<Grey, Failure> {
     let mut options = gif::DecodeOptions::new();
     options.allow_unknown_blocks(true);
     let mut decoder = options.read_info(bytes).map_err(damaged)?;
     let (width, height) = (usize::from(decoder.width()), usize::from(decoder.height()));
-    let mut canvas = Grey { width, height, pixels: vec![255; allowance.spend(width, height)?] };
+    let mut canvas = Grey { width, height, pixels: vec![255; pay_for(width, height, budget)?] };
     let mut longest: Option<(u16, Grey)> = None;
     for nth in 0..MOST_FRAMES {
         let Ok(Some(frame)) = decoder.next_frame_info() else { break };
@@ -130,7 +111,7 @@ fn gif(bytes: &[u8], allowance: &mut Allowance) -> Result<Grey, Failure> {
         let [left, top, across, down] = [frame.left, frame.top, frame.width, frame.height].map(usize::from);
         // The first frame has been paid for, as far as it fits the canvas.
         let is_paid = nth == 0 && across <= width && down <= height && across > 0;
-        if !is_paid && (across == 0 || allowance.spend(across.max(width), down.max(height)).is_err()) {
+        if !is_paid && (across == 0 || pay_for(across.max(width), down.max(height), budget).is_err()) {
             break;
         }
         let Ok(palette) = decoder.palette() else { break };
@@ -160,7 +141,7 @@ fn gif(bytes: &[u8], allowance: &mut Allowance) -> Result<Grey, Failure> {
 }
 
 /// Of an animation, the first frame.
-fn webp(bytes: &[u8], allowance: &mut Allowance) -> Result<Grey, Failure> {
+fn webp(bytes: &[u8], budget: &mut Budget) -> Result<Grey, Failure> {
     let mut decoder = image_webp::WebPDecoder::new(Cursor::new(bytes)).map_err(damaged)?;
     let (width, height) = decoder.dimensions();
     // The decoder makes room for a lossy frame before it compares the frame's size with the picture's.
@@ -177,7 +158,7 @@ fn webp(bytes: &[u8], allowance: &mut Allowance) -> Result<Grey, Failure> {
     }
     let (width, height) = (width as usize, height as usize);
     // An animation holds its canvas besides the frame.
-    allowance.spend(width, height * (1 + usize::from(decoder.is_animated())))?;
+    pay_for(width, height * (1 + usize::from(decoder.is_animated())), budget)?;
     let mut samples = vec![0; decoder.output_buffer_size().ok_or(Failure::PastLimit)?];
     decoder.read_image(&mut samples).map_err(damaged)?;
     Grey::of(width, height, samples).ok_or(Failure::Damaged)

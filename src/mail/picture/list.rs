@@ -1,6 +1,5 @@
 //! The pictures of one message.
 
-use super::decode::Allowance;
 use super::fingerprint::Fingerprint;
 use super::format::{Format, Size};
 use crate::mail::transfer::Transfer;
@@ -29,7 +28,6 @@ pub struct Pictures {
     /// The `data:` addresses that are yet to be looked at, without their scheme.
     pub(super) inline: Vec<String>,
     pub(super) unopened: Vec<Unopened>,
-    pub(super) allowance: Allowance,
 }
 
 /// A picture that can matter, and has not been decoded yet.
@@ -68,10 +66,6 @@ impl Remote {
     }
 }
 
-/// How far a list had got.
-#[derive(Clone, Copy)]
-pub struct Mark([usize; 4]);
-
 impl Pictures {
     /// Notes a picture that a page shows after `text_length` bytes of text. `size` gives its width and height.
     pub fn note(&mut self, source: &str, size: [Option<u32>; 2], text_length: usize) {
@@ -95,16 +89,6 @@ impl Pictures {
                 self.addresses.push(Remote { address, area });
             }
         }
-    }
-
-    pub fn mark(&self) -> Mark {
-        Mark([self.remote, self.attached, self.addresses.len(), self.inline.len()])
-    }
-
-    pub fn rewind(&mut self, Mark([remote, attached, addresses, inline]): Mark) {
-        (self.remote, self.attached) = (remote, attached);
-        self.addresses.truncate(addresses);
-        self.inline.truncate(inline);
     }
 }
 

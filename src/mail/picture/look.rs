@@ -141,10 +141,10 @@ fn is_square(Size { width, height }: Size) -> bool {
 
 fn open(picture: &Unopened, search: Search, content: &mut Content) {
     let &Unopened { format, size, transfer, wants_fingerprint, .. } = picture;
-    let allowance = &mut content.pictures.allowance;
+    let budget = &mut content.budget;
     let examine = || {
         let least_side = if search == Search::Codes { usize::MAX } else { fingerprint::ENOUGH_PIXELS };
-        let grey = decode::decode(format, &transfer.decode(&picture.body), least_side, allowance)?;
+        let grey = decode::decode(format, &transfer.decode(&picture.body), least_side, budget)?;
         let codes = if search == Search::Codes { qr::read(&grey) } else { Vec::new() };
         // All codes look alike, so one that fills its picture is known by what it holds.
         let by_code = codes
@@ -160,7 +160,7 @@ fn open(picture: &Unopened, search: Search, content: &mut Content) {
     }
     let (fingerprint, codes) = outcome.unwrap_or_default();
     for link in codes.iter().filter_map(|code| link_in(code)) {
-        content.link_later(LinkKind::Code, &link);
+        content.link_past_limit(LinkKind::Code, &link);
     }
     if wants_fingerprint {
         let by_bytes = || Fingerprint::exact(digest::of(transfer, &picture.body).key);

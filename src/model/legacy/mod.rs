@@ -5,9 +5,13 @@
 //! present learner knows as much. Those of version 2 are converted as they are read. Every function here does
 //! nothing for a model without such features.
 
+pub mod ids;
+mod reader;
 pub mod stored;
 mod v1;
 mod v2;
+
+pub use ids::former_id;
 
 use super::reservoir::Reservoir;
 use super::state::{ClassId, Record, State};

@@ -1,6 +1,6 @@
 //! Undoes the disguises that take more than one character to see through.
 //!
-//! Folding looks at a word at a time, and must never change, because a message's identity rests on it. These
+//! Folding looks at a word at a time, and must never change, because models hold hashes of its words. These
 //! steps come after it. Each first makes a quick test that ordinary text fails.
 
 mod accents;

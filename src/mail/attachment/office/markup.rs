@@ -1,6 +1,6 @@
 //! The XML of one member. Elements are known by their local names, since a file may choose any prefix.
 
-use crate::mail::attachment::budget::{Budget, Spent};
+use crate::mail::budget::{Budget, Spent};
 use crate::mail::content::Content;
 use quick_xml::escape::{resolve_predefined_entity, unescape};
 use quick_xml::events::{BytesStart, Event};

@@ -7,7 +7,7 @@ mod markup;
 mod tests;
 
 use super::archive::Archive;
-use super::budget::{Budget, Spent};
+use crate::mail::budget::{Budget, Spent};
 use crate::mail::content::Content;
 use markup::Dialect;
 

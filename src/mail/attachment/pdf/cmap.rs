@@ -1,7 +1,7 @@
 //! A font's own map from codes to Unicode (9.10.3).
 
 use super::syntax::{OBJECT_SIZE, Object, Parser};
-use crate::mail::attachment::budget::{Budget, Spent};
+use crate::mail::budget::{Budget, Spent};
 use std::collections::BTreeMap;
 
 /// UTF-16 units that one glyph may stand for.

@@ -2,7 +2,7 @@
 
 use super::file::File;
 use super::syntax::{OBJECT_COST, Object};
-use crate::mail::attachment::budget::{Budget, Spent};
+use crate::mail::budget::{Budget, Spent};
 use unicode_normalization::char::compose;
 
 /// The text of each of the 256 codes.

@@ -5,7 +5,7 @@
 
 use super::filters;
 use super::syntax::{OBJECT_COST, Object, Parser};
-use crate::mail::attachment::budget::{Budget, Spent};
+use crate::mail::budget::{Budget, Spent};
 use ahash::{AHashMap, AHashSet};
 use memchr::memmem;
 use std::borrow::Cow;

@@ -1,7 +1,7 @@
 //! The encodings in which streams of text are found (7.4).
 
 use super::syntax::{is_space, unhex};
-use crate::mail::attachment::budget::{Budget, Spent};
+use crate::mail::budget::{Budget, Spent};
 use std::io::Read;
 
 /// Setting up a decoder is work, even for an empty stream.

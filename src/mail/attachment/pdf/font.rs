@@ -4,7 +4,7 @@ use super::cmap::CharacterMap;
 use super::encoding;
 use super::file::File;
 use super::syntax::{OBJECT_COST, OBJECT_SIZE, Object};
-use crate::mail::attachment::budget::{Budget, Spent};
+use crate::mail::budget::{Budget, Spent};
 use std::collections::BTreeMap;
 
 /// The widths of A to Z and a to z in two of the standard fonts, which files need not state.

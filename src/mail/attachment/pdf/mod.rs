@@ -13,7 +13,7 @@ mod syntax;
 #[cfg(test)]
 mod tests;
 
-use super::budget::{Budget, Spent};
+use crate::mail::budget::{Budget, Spent};
 use crate::mail::content::Content;
 
 pub fn read(bytes: &[u8], budget: &mut Budget, content: &mut Content) -> Result<(), Spent> {

@@ -7,7 +7,7 @@ use super::cmap;
 use super::file::{File, Page};
 use super::font::Font;
 use super::syntax::{OBJECT_COST, Object, Parser, is_space};
-use crate::mail::attachment::budget::{Budget, Spent};
+use crate::mail::budget::{Budget, Spent};
 use crate::mail::content::Content;
 use crate::mail::limits::{self, Limit};
 use ahash::AHashMap;

@@ -1,6 +1,6 @@
 //! Objects as files, pages and character maps write them (7.2 and 7.3).
 
-use crate::mail::attachment::budget::{Budget, Spent};
+use crate::mail::budget::{Budget, Spent};
 use std::ops::Range;
 
 /// Arrays and dictionaries inside each other.

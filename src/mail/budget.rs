@@ -1,8 +1,8 @@
-//! What all the attachments of one message may cost together.
+//! What one message may cost beyond a pass over its bytes: its attachments, its styles and its pictures together.
 
 use crate::mail::charset;
 
-/// Bytes that may be decoded, inflated or scanned. Work is counted and not timed, so that a verdict does not
+/// The unit is the work of decoding or inflating a byte. Work is counted and not timed, so that a verdict does not
 /// depend on the machine.
 const WORK: usize = 64 << 20;
 /// Bytes that one attachment may unfold to: its inflated streams, and the objects that are made of them.
@@ -13,6 +13,7 @@ const INFLATED: usize = 8 << 20;
 /// Parsing a byte of markup costs about as much as decoding so many.
 const SCAN_COST: usize = 4;
 
+#[derive(Clone, Debug)]
 pub struct Budget {
     left: usize,
     memory: usize,
@@ -34,17 +35,24 @@ impl Budget {
         self.left
     }
 
+    #[cfg(test)]
+    pub fn spent(&self) -> usize {
+        WORK - self.left
+    }
+
     /// The memory of the last attachment has been freed.
     pub fn start_file(&mut self) {
         self.memory = MEMORY;
     }
 
     /// Gives a parser as much of the text as can be paid for.
-    pub fn scan(&mut self, text: &[u8], parse: impl FnOnce(&[u8])) -> Result<(), Spent> {
+    pub fn scan(&mut self, text: &[u8], parse: impl FnOnce(&[u8], &mut Self)) -> Result<(), Spent> {
         let convertible = charset::convertible(text);
         self.cut_if(convertible.len() < text.len());
-        parse(&convertible[..convertible.len().min(self.left / SCAN_COST)]);
-        self.spend(text.len().saturating_mul(SCAN_COST))
+        let affordable = &convertible[..convertible.len().min(self.left / SCAN_COST)];
+        let paid = self.spend(text.len().saturating_mul(SCAN_COST));
+        parse(affordable, self);
+        paid
     }
 
     pub fn spend(&mut self, bytes: usize) -> Result<(), Spent> {

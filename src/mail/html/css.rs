@@ -1,0 +1,103 @@
+//! The syntax of CSS: rules, declarations, comments and escapes.
+
+use super::media;
+use crate::text::lanes::count_until;
+use std::borrow::Cow;
+
+/// The selectors and the declarations of each rule that holds on every screen.
+pub fn rules(css: &str) -> impl Iterator<Item = (&str, &str)> {
+    // Rules count at the depth `top`, which at-rules that always apply make greater.
+    let (mut depth, mut top, mut start, mut head) = (0usize, 0, 0, "");
+    memchr::memchr2_iter(b'{', b'}', css.as_bytes()).filter_map(move |at| {
+        let before = &css[std::mem::replace(&mut start, at + 1)..at];
+        if css.as_bytes()[at] == b'{' {
+            if depth == top {
+                let after_statements = memchr::memrchr(b';', before.as_bytes()).map_or(0, |at| at + 1);
+                head = before[after_statements..].trim().trim_start_matches("<!--").trim_start();
+                top += usize::from(media::always_applies(head));
+            }
+            depth += 1;
+            return None;
+        }
+        let ends_rule = depth == top + 1 && !head.starts_with('@');
+        depth = depth.saturating_sub(1);
+        top = top.min(depth);
+        ends_rule.then_some((head, before))
+    })
+}
+
+pub struct Declaration<'a> {
+    pub name: &'a str,
+    pub value: &'a str,
+    pub is_important: bool,
+    /// The value has `var()`, `calc()`, `min()`, `max()` or `clamp()`.
+    pub has_function: bool,
+}
+
+pub fn declarations(mut text: &str) -> impl Iterator<Item = Declaration<'_>> {
+    std::iter::from_fn(move || {
+        loop {
+            let bytes = text.as_bytes();
+            let colon = count_until(bytes, |b| b.within(b':'..=b';'));
+            if *bytes.get(colon)? == b';' {
+                text = &text[colon + 1..];
+                continue;
+            }
+            let (mut end, mut bang, mut has_function) = (colon, None, false);
+            loop {
+                end += 1 + count_until(&bytes[end + 1..], |b| b.are(b';') | b.are(b'!') | b.are(b'('));
+                match bytes.get(end) {
+                    Some(b'!') => bang = bang.or(Some(end)),
+                    Some(b'(') => {
+                        let name = bytes[..end].last_chunk::<3>().map(|name| name.map(|byte| byte | 0x20));
+                        has_function |=
+                            matches!(name.as_ref(), Some(b"var" | b"alc" | b"min" | b"max" | b"amp"));
+                    }
+                    _ => break,
+                }
+            }
+            let (name, value) =
+                (text[..colon].trim_ascii(), text[colon + 1..bang.unwrap_or(end)].trim_ascii());
+            text = text.get(end + 1..).unwrap_or_default();
+            return Some(Declaration { name, value, is_important: bang.is_some(), has_function });
+        }
+    })
+}
+
+/// CSS without comments, and with the escapes that stand for letters undone.
+pub fn plain(css: &str) -> Cow<'_, str> {
+    if memchr::memchr2(b'*', b'\\', css.as_bytes()).is_none() {
+        return css.into();
+    }
+    let mut text = Vec::with_capacity(css.len());
+    let mut rest = css;
+    while let Some((before, comment)) = rest.split_once("/*") {
+        text.extend_from_slice(before.as_bytes());
+        rest = comment.split_once("*/").map_or("", |(_, after)| after);
+    }
+    text.extend_from_slice(rest.as_bytes());
+    undo_escapes(&mut text);
+    String::from_utf8(text).unwrap_or_default().into()
+}
+
+/// In place, since a sheet may be as large as its message.
+fn undo_escapes(text: &mut Vec<u8>) {
+    let Some(mut read) = memchr::memchr(b'\\', text) else { return };
+    let mut written = read;
+    while let Some(&byte) = text.get(read) {
+        read += 1;
+        let mut kept = Some(byte);
+        if byte == b'\\' {
+            let digits = text[read..].iter().take(6).take_while(|byte| byte.is_ascii_hexdigit()).count();
+            let number =
+                str::from_utf8(&text[read..read + digits]).ok().and_then(|n| u8::from_str_radix(n, 16).ok());
+            kept = number.filter(u8::is_ascii_alphabetic);
+            read += digits + usize::from(digits > 0 && text.get(read + digits) == Some(&b' '));
+        }
+        if let Some(byte) = kept {
+            text[written] = byte;
+            written += 1;
+        }
+    }
+    text.truncate(written);
+}
