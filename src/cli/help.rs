@@ -1,5 +1,6 @@
 //! Help: the commands grouped by task, and under each command only the settings that are usual there.
 
+use clap::builder::Resettable;
 use clap::{Arg, Command};
 use std::fmt::Write;
 
@@ -49,6 +50,8 @@ pub fn grouped(command: Command) -> Command {
     let Some(detail) = asked.or((std::env::args_os().len() == 1).then_some(Detail::Nothing)) else {
         return command;
     };
+    // Having a long help makes clap give each variable a line of its own, where no wrapping can split it.
+    command = command.after_long_help("").mut_subcommands(|command| command.after_long_help(""));
     // This hands the general settings down to the commands.
     command.build();
     with_detail(command, detail).mut_subcommands(|command| with_detail(command, detail))
@@ -80,7 +83,8 @@ fn with_detail(command: Command, detail: Detail) -> Command {
     let parts =
         [Some(rest).filter(|rest| !rest.is_empty()), command.get_after_help().map(ToString::to_string)];
     let parts: Vec<_> = parts.into_iter().flatten().collect();
-    let command = if parts.is_empty() { command } else { command.after_help(parts.join("\n\n")) };
+    let ending = Some(parts.join("\n\n")).filter(|ending| !ending.is_empty());
+    let command = command.after_long_help(None).after_help(Resettable::from(ending.map(Into::into)));
     command.mut_args(|arg| {
         let is_hidden = arg.is_hide_set() || is_rare(&arg);
         arg.hide(is_hidden).hide_short_help(false).hide_env_values(true).hide_env(detail == Detail::Nothing)

@@ -22,8 +22,8 @@ pub struct Entries {
 impl Entries {
     pub fn run(self, context: &Context, listing: Option<Listing>) -> Result<Exit> {
         if let Some(listing) = listing {
-            slips::check_breadth(&self.entries, listing)?;
             self.entries.iter().try_for_each(Entry::check_listable)?;
+            slips::check_breadth(&self.entries, listing)?;
         }
         let changes: Vec<Change> =
             self.entries.iter().map(|entry| Edit::List { entry: entry.clone(), listing }.into()).collect();

@@ -8,6 +8,7 @@ mod filter;
 mod history;
 mod http;
 mod impersonation;
+mod init;
 mod intake;
 mod learning;
 mod lists;

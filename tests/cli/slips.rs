@@ -170,6 +170,7 @@ fn help_and_stats_keep_the_rare_things_apart() {
     assert!(says("classify -h", "--model") && !says("classify -h", "--redis") && !says("-h", "--resolver"));
     assert!(says("classify --help", "--redis ") && !says("classify --help", "Share the model"));
     assert!(says("help classify", "Share the model") && says("sync -h", "Share the model"));
+    assert!(says("classify --help", "[env: SPAMLSH_CUTOFF]"));
     assert!(!says("stats", "bands") && says("stats --verbose", "bands"));
     // The word is no request for help here.
     home.run("allow help").ok();
