@@ -11,12 +11,14 @@ use crate::filter::explain::Explanation;
 use crate::filter::layers::Layers;
 use crate::filter::reputation::Reputation;
 use crate::filter::verdict::Verdict;
+use crate::history::seal::is_sealed;
 use crate::mail::envelope::Envelope;
 use crate::mail::header::Address;
 use crate::mail::picture::look::Search;
 use crate::model::Model;
 use crate::model::users::User;
 use std::borrow::Cow;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 /// Holds its models open, so it suits a run over many messages.
@@ -29,6 +31,7 @@ pub struct Judges {
     reader: Option<Address>,
     policy: Policy,
     checks: Checks,
+    site_model: PathBuf,
 }
 
 impl Engine {
@@ -66,6 +69,7 @@ impl Engine {
             reader,
             policy: self.settings.policy.clone(),
             checks: self.settings.checks.clone(),
+            site_model: self.settings.site_model.clone(),
         })
     }
 }
@@ -100,7 +104,9 @@ impl Judges {
 
     /// Parses a message and checks its sender. The judges of any user can then judge that reading.
     pub fn read<'m>(&self, raw: &'m [u8], envelope: &Envelope) -> Reading<'m> {
-        self.checks.read_to_judge(raw, envelope)
+        let mut reading = self.checks.read_to_judge(raw, envelope);
+        reading.is_own_digest = is_sealed(&self.site_model, &reading);
+        reading
     }
 
     /// It opens the reading's pictures, unless the message is plain spam without them: decoding them costs more

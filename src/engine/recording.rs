@@ -12,6 +12,7 @@ use crate::features::reading::Reading;
 use crate::features::sample::Sampler;
 use crate::filter::explain::Explanation;
 use crate::filter::verdict::Verdict;
+use crate::history::seal::is_sealed;
 use crate::history::{Action, Actor, Clues, Draft, Known, NearestSpam, Recorder, Via};
 use crate::mail::envelope::Envelope;
 use crate::model::Model;
@@ -45,7 +46,7 @@ impl Judges {
         envelope: &Envelope,
         verdict: &Verdict,
     ) -> Draft {
-        if !recorder.is_on() {
+        if !recorder.is_on() || reading.is_own_digest {
             return Draft::default();
         }
         let form = if recorder.is_busy() { Form::Loose } else { Form::Packed };
@@ -100,7 +101,8 @@ fn known_to(model: Option<&Model>, reading: &Reading) -> Known {
 
 impl Teacher<'_> {
     pub fn draft(self, recorder: &Recorder, reading: &Reading) -> Draft {
-        if recorder.is_on() { known_to(Some(self.model), reading).into() } else { Draft::default() }
+        let has_row = recorder.is_on() && !is_sealed(self.site_model, reading);
+        if has_row { known_to(Some(self.model), reading).into() } else { Draft::default() }
     }
 }
 
@@ -192,7 +194,8 @@ impl Engine {
         let (draft, taught) = self.within_limits(raw, || {
             let reading = self.settings.checks.read_for(lesson, raw);
             // The draft comes first, because it notes what the model held.
-            let model = recorder.is_on().then(|| self.models.of(user).find().ok()).flatten();
+            let has_row = recorder.is_on() && !is_sealed(&self.settings.site_model, &reading);
+            let model = has_row.then(|| self.models.of(user).find().ok()).flatten();
             let draft =
                 model.map_or_else(Draft::default, |model| known_to(model.as_deref(), &reading).into());
             Ok((draft, self.teach_reading(lesson, &reading, user)?))

@@ -8,11 +8,13 @@ use crate::error::Result;
 use crate::features::correspondence::Sent;
 use crate::features::parameters::ModelOptions;
 use crate::features::reading::Reading;
+use crate::history::seal::is_sealed;
 use crate::label::Label;
 use crate::model::Model;
 use crate::model::change::{Change, Edit, Outcome};
 use crate::model::state::Basis;
 use crate::model::users::User;
+use std::path::Path;
 
 /// A batch is committed when it takes this much memory.
 const BATCH_SIZE: usize = 64 << 20;
@@ -45,6 +47,7 @@ pub struct Prepared(pub(super) Edit);
 pub struct Teacher<'a> {
     pub(super) model: &'a Model,
     checks: &'a Checks,
+    pub(super) site_model: &'a Path,
 }
 
 impl Teacher<'_> {
@@ -66,6 +69,8 @@ impl Teacher<'_> {
     pub fn prepare_reading(self, lesson: &Lesson, reading: &Reading) -> Option<Prepared> {
         Some(Prepared(match lesson {
             _ if reading.is_empty() => return None,
+            // A digest quotes spam, so it is kept out of the model wherever its reader files it.
+            _ if is_sealed(self.site_model, reading) => self.model.forgetting(reading),
             Lesson::Learn(label) => self.model.learning(reading, label, Basis::Taught),
             Lesson::Presume(label) => self.model.learning(reading, label, Basis::Presumed),
             Lesson::Sent => Edit::Sent(Sent { id: self.model.id_of(reading), ..Sent::of(reading) }),
@@ -105,7 +110,11 @@ impl Engine {
         let mut reports = None;
         let changed = self.change(user, options, |model| {
             let mut training = Training {
-                teacher: Teacher { model, checks: &self.settings.checks },
+                teacher: Teacher {
+                    model,
+                    checks: &self.settings.checks,
+                    site_model: &self.settings.site_model,
+                },
                 batch: Vec::new(),
                 size: 0,
                 tally: Tally::default(),

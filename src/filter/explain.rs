@@ -32,6 +32,9 @@ impl Verdict {
         let sender = evidence.sender.as_ref();
         let address = || sender.map(|sender| printable(sender.address.as_str(), 100)).unwrap_or_default();
         match (evidence.listing(), self.stage(), self.similarity()) {
+            _ if let Some(digest) = self.findings().iter().find(|one| one.name == "OWN_DIGEST") => {
+                digest.reason.to_string()
+            }
             _ if evidence.is_test => "it holds the GTUBE test string".into(),
             (Some(listing), ..) => format!("{} is on the {} list", address(), listing.name()),
             (_, Stage::Blacklist, _) if evidence.is_blacklisted() => {

@@ -29,6 +29,7 @@ const NAMES: &[&str] = &[
     "LEARNER_UNSURE",
     "LOOKALIKE",
     "ORIGINAL",
+    "OWN_DIGEST",
     "OWN_FORGED",
     "PARTLY_SIMILAR",
     "PAST_LIMITS",

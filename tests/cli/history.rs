@@ -135,6 +135,20 @@ fn a_message_has_a_place_and_what_others_junked_is_worth_a_look() {
 }
 
 #[test]
+fn mail_that_came_back_near_the_cutoff_is_unsure() {
+    let home = Home::knowing(SCAM);
+    let (mut watcher, message) = (FrontEnd::new(&home, None, Program::Watch), mail(SCAM));
+    let actor = Actor::watcher("/mail/ana", 1, None);
+    watcher.recorder.add(watcher.draft(&message), actor.clone(), Action::Moved);
+    let mut lenient = watcher.engine.settings().clone();
+    lenient.policy.cutoff = home.judge(&message)["score"].as_f64().unwrap() + 1.0;
+    watcher.engine = Engine::new(lenient);
+    watcher.recorder.add(watcher.draft(&message), actor, Action::Returned);
+    watcher.recorder.flush();
+    assert_eq!(column(&home, "--only unsure", "place"), json!(["inbox"]));
+}
+
+#[test]
 fn corrections_are_taken_back_one_at_a_time() {
     let home = Home::knowing(SCAM);
     let (watcher, memo) = (FrontEnd::new(&home, None, Program::Watch), mail(MEMO));

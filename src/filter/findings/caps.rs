@@ -55,3 +55,15 @@ pub fn test(_: &Case, evidence: &Evidence, findings: &mut Findings) -> Result<()
     }
     Ok(())
 }
+
+pub fn own_digest(case: &Case, _: &Evidence, findings: &mut Findings) -> Result<()> {
+    if case.reading.is_own_digest {
+        findings.add(
+            Source::Lists,
+            "OWN_DIGEST",
+            findings.down_to(0.0) - LISTED,
+            "it is a digest that spamlsh wrote",
+        );
+    }
+    Ok(())
+}

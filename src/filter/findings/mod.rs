@@ -45,6 +45,7 @@ const CAPS: &[Find] = &[
     caps::taught,
     caps::lists,
     caps::test,
+    caps::own_digest,
 ];
 
 pub fn find_all(case: &Case, evidence: &Evidence) -> Result<Findings> {

@@ -1,6 +1,6 @@
 //! `spamlsh digest`.
 
-use super::{FrontEnd, aged, open, record, titled};
+use super::{FrontEnd, aged, open, record, rows, titled};
 use crate::support::Home;
 use crate::support::mail::{MEMO, SCAM};
 use spamlsh::internals::history::{Action, Actor, Draft, NewRow, Place, Program, Via};
@@ -75,6 +75,34 @@ fn a_user_is_told_of_their_own_held_and_flagged_mail() {
     let digest = home.run("digest --user ana@firm.example").ok().out;
     assert_eq!(listed(&digest), ["Held", "Flagged"], "{digest}");
     assert!(digest.contains("\nTo: ana@firm.example\n") && digest.contains("spamlsh quarantine release 4F1"));
+}
+
+#[test]
+fn it_is_never_spam_and_never_learned_but_a_forged_one_gains_nothing() {
+    let home = Home::knowing(SCAM);
+    record(&home, "", &titled("Cheque", SCAM));
+    let digest = home.run("digest").ok().out;
+    home.run("block spamlsh@localhost").ok();
+    let delivered =
+        format!("Received: by mx.home.example; 2 Mar 2026 10:00 +0000\n{digest}\n").replace('\n', "\r\n");
+    assert_eq!(home.judge(&delivered)["verdict"], "ham");
+    record(&home, "", &delivered);
+    for lesson in ["--spam", "--ham"] {
+        home.feed(&format!("train {lesson} --history-days 30"), &delivered).ok();
+    }
+    assert_eq!((home.count("spam"), home.count("ham"), rows(&home, "").len()), (1, 0, 1));
+
+    let elsewhere = Home::knowing(SCAM);
+    record(&elsewhere, "", &titled("Cheque", SCAM));
+    for forged in [
+        format!("{digest}\n{SCAM}"),
+        digest.replace("Subject: spamlsh", "Subject: Call us"),
+        digest.replace("text/plain", "text/html"),
+        format!("Subject: Call us\n{digest}"),
+        elsewhere.run("digest").ok().out,
+    ] {
+        assert_eq!(home.judge(&forged)["verdict"], "spam", "{forged}");
+    }
 }
 
 #[test]
