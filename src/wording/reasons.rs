@@ -81,6 +81,10 @@ fn sentence(Finding { name, points, reason }: &Finding) -> String {
         ("STARTER", false) => "It has something of common wanted mail",
         ("SIMILARITY", true) if !reason.contains("no shingles") => "Much like a spam that was learned before",
         ("PARTLY_SIMILAR", true) => "A little like a spam that was learned before",
+        ("ORIGINAL", false) => "A spam imitated such mail, but this one comes from the site that it names",
+        ("SHARED_FRAME", false) => {
+            "What it shares with spam may be only what its service puts around all mail"
+        }
         ("BLACKLIST", true) => "This sender has sent you spam before",
         ("KNOWN_SENDER", false) => "You have had wanted mail from this sender, or written to them",
         ("REPLY", false) => "It answers a message that you wrote",

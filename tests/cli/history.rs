@@ -468,7 +468,7 @@ fn a_history_of_version_1_is_read_taught_from_and_added_to() {
     home.feed("train --stopwords stop", demo("train/spam")).ok();
     home.feed("train --ham", demo("train/ham")).ok();
     let file = rusqlite::Connection::open(History::path(&home.path("model"))).unwrap();
-    file.execute_batch(include_str!("history/v1.sql")).unwrap();
+    file.execute_batch(include_str!("../../models/v3/history.sql")).unwrap();
     // The sample has neither a watcher's row nor an accent, and the migration looks at both.
     file.execute_batch(
         "UPDATE events SET via = 'watch', account = '/mail', delivery = 5, action = 'moved', folded = folded || 'café' WHERE id = 1",
