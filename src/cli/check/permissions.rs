@@ -19,13 +19,18 @@ use std::path::{Path, PathBuf};
 
 pub fn check(context: &Context, serving: &Serving, settings: &Settings, report: &mut Report) {
     let before = report.faults;
+    // A program that only judges needs no right to write. The milter learns what users send.
+    let must_write = serving.allow_tell == Some(true)
+        || serving.milter.is_some()
+        || settings.redis.is_some()
+        || context.history_days().is_some_and(|days| days > 0);
     let mut models = vec![settings.site_model.clone()];
     if let Some(folder) = &settings.user_models {
-        check_folder(folder, report);
+        check_folder(folder, must_write, report);
         models.extend(User::all_in(folder).iter().map(|user| user.model_in(folder)));
     }
     for folder in &models {
-        check_folder(folder, report);
+        check_folder(folder, must_write, report);
         files_of_model(folder).iter().for_each(|file| check_against_folder(file, report));
     }
     if report.faults == before {
@@ -53,14 +58,15 @@ fn files_of_model(folder: &Path) -> Vec<PathBuf> {
     folder.read_dir().into_iter().flatten().flatten().map(|entry| entry.path()).filter(is_shared).collect()
 }
 
-fn check_folder(folder: &Path, report: &mut Report) {
+fn check_folder(folder: &Path, must_write: bool, report: &mut Report) {
     // A folder that is not there yet is made in the nearest one that is.
     let whole = std::path::absolute(folder).unwrap_or_else(|_| folder.to_owned());
     if let Some(nearest) = whole.ancestors().find(|path| path.exists()).filter(|path| !is_writable(path)) {
-        report.wrong(format_args!(
+        let text = format!(
             "this user cannot write in {}, and so cannot teach; run as its owner, or join its group",
             nearest.display()
-        ));
+        );
+        if must_write { report.wrong(text) } else { report.note(text) }
     }
     if whole.parent().and_then(|parent| parent.metadata().ok()).is_some_and(|parent| is_for_sharing(&parent))
     {
