@@ -123,8 +123,10 @@ fn it_follows_many_growing_models_in_a_small_address_space() {
     server.await_port(port);
     let daemon = Daemon { server, spamd: port, milter: 0, metrics: 0 };
     for user in (0..64).map(|n| format!("user{n}")) {
-        assert!(daemon.tell(&user, "spam", &mail(MEMO)).contains("DidSet"), "{user}");
-        assert!(daemon.flags_for(&user, &mail(MEMO)), "{user}");
+        // Each has a text of its own, since one that several report would teach the site.
+        let own = mail(&crate::support::mail::text(&user, 0));
+        assert!(daemon.tell(&user, "spam", &own).contains("DidSet"), "{user}");
+        assert!(daemon.flags_for(&user, &own) && !daemon.flags(&own), "{user}");
     }
     assert!(daemon.flags(&mail(SCAM)) && !daemon.flags(&mail(MEMO)));
     std::thread::scope(|scope| {
