@@ -20,6 +20,7 @@ const WRITER_FIELDS: [&str; 7] = [
 
 /// Where a list says how to post to it. A newsletter has List-Id too, but takes no posts.
 const POSTING_FIELDS: [&str; 3] = ["list-post", "x-beenthere", "mailing-list"];
+const LONGEST_LIST_FIELD: usize = 1000;
 /// An address with one of these passes on what people write.
 const RELAYING_WORDS: [&str; 9] =
     ["notif", "messag", "forum", "comment", "issue", "tracker", "bugzilla", "jira", "gitlab"];
@@ -88,11 +89,12 @@ pub fn sharing(header: &Header, sender: &Address, display_name: &str) -> Option<
         other.as_str().split('@').next().is_some_and(is_token)
             && !is_token(mailbox)
             && (is_relay || is_unanswered || registered(other.domain()) == registered(sender.domain()))
-            && !POSTING_FIELDS
-                .iter()
-                .any(|name| !is_relay && header.raw(name).is_some_and(|value| names(value, &other)))
     });
-    if !(is_relay || has_thread) {
+    // A post to another site's list is its author's own.
+    let is_post = || {
+        posting_address(header).is_some_and(|list| registered(list.domain()) != registered(sender.domain()))
+    };
+    if !(is_relay || has_thread) || is_post() {
         return None;
     }
     let name = display_name.split(['(', '[', '@', '|']).next().unwrap_or_default().to_lowercase();
@@ -116,16 +118,21 @@ pub fn takes_posts(header: &Header) -> bool {
 
 /// The id of the list that a message came through (RFC 2919), or else the address for posts to it.
 pub fn list(header: &Header) -> Option<String> {
-    let cut = |value: &[u8]| String::from_utf8_lossy(&value[..value.len().min(1000)]).to_lowercase();
-    let by_id = header.raw("list-id").map(cut).and_then(|value| {
+    let by_id = header.raw("list-id").and_then(|value| {
+        let value = lower_case(value);
         let id = value.rsplit('<').next()?.split('>').next()?.trim();
         (!id.is_empty()).then(|| id.to_owned())
     });
-    by_id.or_else(|| {
-        let value = cut(POSTING_FIELDS.iter().find_map(|name| header.raw(name))?);
-        let mut words = value.split(['<', '>', ':', '?', ' ', ';']);
-        words.find(|word| word.contains('@')).map(|address| address.trim().to_owned())
-    })
+    by_id.or_else(|| Some(posting_address(header)?.as_str().to_owned()))
+}
+
+fn posting_address(header: &Header) -> Option<Address> {
+    let value = lower_case(POSTING_FIELDS.iter().find_map(|name| header.raw(name))?);
+    value.split(['<', '>', ':', '?', ' ', ';']).find_map(Address::parse)
+}
+
+fn lower_case(value: &[u8]) -> String {
+    String::from_utf8_lossy(&value[..value.len().min(LONGEST_LIST_FIELD)]).to_lowercase()
 }
 
 fn may_say_via(field: &[u8]) -> bool {

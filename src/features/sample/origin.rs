@@ -54,13 +54,9 @@ pub struct Origin {
     pub is_forward: bool,
 }
 
-/// Who may have put a frame of fixed text around what the writer wrote.
+/// Who may have put a frame of fixed text around what the writer wrote: a service, or else the sender itself.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
-pub enum Framer {
-    /// A service that many write through.
-    Service(u32),
-    Sender(u32),
-}
+pub struct Framer(u32);
 
 /// Where a click leads, as seen from the sender's site.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
@@ -97,6 +93,7 @@ impl Mentions {
         );
         let keys: Vec<_> = words.iter().map(|word| word.key).filter(|&key| !stops.contains(key)).collect();
         let framed = &reading.text.words[..reading.text.words.len().min(FRAMED_WORDS)];
+        let found = &found[..found.len().min(FRAMED_WORDS)];
         let near = shingles::around(framed, &keys).filter(|shingle| found.contains(shingle));
         near.map(Self::bits).reduce(|all, bits| all | bits).map(Self)
     }
@@ -131,10 +128,14 @@ impl Origin {
         }
     }
 
+    pub fn has_name_of(&self, other: &Self) -> bool {
+        self.name == other.name
+    }
+
     /// Whether it bears the name of `original`, but comes from another site or leads away from it.
     pub fn poses_as(&self, original: &Self) -> bool {
         let is_elsewhere = self.site != original.site || (original.is_at_home && self.links == Links::Away);
-        self.name.is_some() && self.name == original.name && !self.is_at_home && is_elsewhere
+        self.name.is_some() && self.has_name_of(original) && !self.is_at_home && is_elsewhere
     }
 }
 
@@ -169,7 +170,7 @@ fn links_from(reading: &Reading, site: &str) -> Links {
 }
 
 fn framer(reading: &Reading, parties: &Parties, site: Option<&str>) -> Option<Framer> {
-    let service = |name: &str| Some(Framer::Service(Key::of(name.as_bytes()).high()));
+    let service = |name: &str| Some(Framer(Key::of(name.as_bytes()).high()));
     let (author, site) = (parties.author.as_ref()?, site?);
     if parties.writer.is_some() || parties.sharing.is_some() {
         return service(if is_freemail(site.as_bytes()) { author.as_str() } else { site });
@@ -181,7 +182,7 @@ fn framer(reading: &Reading, parties: &Parties, site: Option<&str>) -> Option<Fr
     if reading.message.content.media_types.iter().any(|media| media == "text/calendar") {
         return service(reading.hosts.first().and_then(|host| registered(host)).unwrap_or("calendar"));
     }
-    Some(Framer::Sender(sender_key(author).high()))
+    Some(Framer(sender_key(author).high()))
 }
 
 /// Another site that has sent the message for its author, and has put links to itself into it. A list does so too,

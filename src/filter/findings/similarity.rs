@@ -1,7 +1,6 @@
 //! How like learned spam the text is.
 
 use crate::error::Result;
-use crate::features::sample::origin::Framer;
 use crate::filter::case::Case;
 use crate::filter::evidence::Evidence;
 use crate::filter::finding::{Findings, Source};
@@ -29,7 +28,7 @@ pub fn find(_: &Case, evidence: &Evidence, findings: &mut Findings) -> Result<()
         }
         // The learner has been taught the same text as spam, and cannot tell who wrote it.
         Some(_) if likeness.excuse == Some(Excuse::Original) => ("ORIGINAL", EXCUSED),
-        Some(_) if matches!(likeness.excuse, Some(Excuse::Frame(Framer::Service(_)))) => {
+        Some(_) if likeness.excuse == Some(Excuse::SharedFrame) && !evidence.is_blacklisted() => {
             ("SHARED_FRAME", EXCUSED)
         }
         // With no learner to overrule it a match decides, and anything less only ranks the message.

@@ -61,3 +61,29 @@ impl Backlog {
         self.needs_fit = true;
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::features::identity::MessageId;
+    use crate::label::{Label, StoredLabel};
+    use crate::sketch::hash::Key;
+    use crate::store::codec;
+
+    #[test]
+    fn lessons_of_earlier_formats_decode_among_other_edits() {
+        let (id, label) = (MessageId([7; 16]), StoredLabel(Label::Ham));
+        let sample = (id, Some(Key(9)), Some(vec![1u32, 2]), vec![3u32], Features(vec![4]));
+        let lessons = ((0u32, &sample, &label), (5u32, &sample, None::<u8>, &label, Basis::Presumed));
+        let edits: [Edit; 3] = codec::decode(&codec::encode(&(lessons, 1u32, id)).unwrap()).unwrap();
+        assert!(matches!(edits[2], Edit::Forget(forgotten) if forgotten == id));
+        for (edit, basis) in edits.iter().zip([Basis::Taught, Basis::Presumed]) {
+            let lesson = edit.learning().unwrap();
+            assert_eq!(
+                (lesson.sample.sender, lesson.label, lesson.basis),
+                (Some(Key(9)), &Label::Ham, basis)
+            );
+            assert_eq!((&lesson.sample.shingles[..], &lesson.legacy.0[..]), (&[3][..], &[4][..]));
+        }
+    }
+}
