@@ -66,7 +66,7 @@ impl Serve {
             allow_tell: serving.allow_tell.unwrap_or(false),
             password: password(&serving)?,
             limits: limits(&serving)?,
-            ..Service::new(engine)
+            ..Service::new(engine.taking_turns(context.intake.threads.count()))
         })
     }
 

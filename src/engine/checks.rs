@@ -1,6 +1,7 @@
 //! Who sent a message, found out before any model is read.
 
 use super::training::Lesson;
+use super::turns::{Turn, Turns};
 use crate::auth::recorded::Recorded;
 use crate::auth::trust::Trust;
 use crate::auth::{self, Question, Resolver};
@@ -18,12 +19,13 @@ use std::sync::Arc;
 pub struct Checks {
     trust: Trust,
     resolver: Option<(auth::Settings, Arc<Resolver>)>,
+    pub(super) turns: Option<Arc<Turns>>,
 }
 
 impl Checks {
     pub fn new(trust: Trust, dns: Option<auth::Settings>) -> Result<Self> {
         let resolver = dns.map(|dns| Resolver::new(dns.clone()).map(|resolver| (dns, Arc::new(resolver))));
-        Ok(Self { trust, resolver: resolver.transpose()? })
+        Ok(Self { trust, resolver: resolver.transpose()?, turns: None })
     }
 
     /// Goes on with an earlier resolver and its cache, if that has the same settings.
@@ -49,27 +51,36 @@ impl Checks {
         self.resolver.is_some()
     }
 
+    /// For as long as a message is being read or judged.
+    pub(super) fn turn(&self) -> Option<Turn<'_>> {
+        self.turns.as_ref()?.wait()
+    }
+
     /// Its pictures may be unopened.
     pub fn read_to_judge<'a>(&self, raw: &'a [u8], envelope: &Envelope) -> Reading<'a> {
+        let turn = self.turn();
         let mut reading = Reading::parse(raw);
         if self.asks_dns_lists() {
             reading.open_pictures(Search::Codes);
         }
+        drop(turn);
         self.check(&mut reading, envelope, true);
         reading
     }
 
     /// DNS lists are not asked: they tell of today, and not of the day on which the message came.
     pub fn read_to_learn<'a>(&self, raw: &'a [u8]) -> Reading<'a> {
+        let turn = self.turn();
         let mut reading = Reading::parse(raw);
-        self.check(&mut reading, &Envelope::default(), false);
         reading.open_pictures(Search::Fingerprints);
+        drop(turn);
+        self.check(&mut reading, &Envelope::default(), false);
         reading
     }
 
     /// For a whole archive: it asks no server, since keys and records have changed since that mail came.
     pub fn read_stamped<'a>(&self, raw: &'a [u8]) -> Reading<'a> {
-        Self { trust: self.trust.clone(), resolver: None }.read_to_learn(raw)
+        Self { trust: self.trust.clone(), resolver: None, turns: self.turns.clone() }.read_to_learn(raw)
     }
 
     /// It checks the sender only if the lesson depends on that.

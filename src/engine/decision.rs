@@ -114,6 +114,9 @@ impl Engine {
         let Request { raw, envelope, actor, limits, .. } = request;
         let (verdict, draft, action) = self.within_limits(raw, || {
             let judges = self.judges(actor.user.as_ref())?;
+            // Reading and judging are one turn, unless a wait for DNS lies between them.
+            let checks = &self.settings.checks;
+            let _turn = (!checks.asks_dns()).then(|| checks.turn());
             let mut reading = judges.read(raw, envelope);
             let verdict = judges.judge(&mut reading, envelope)?;
             let draft = judges.draft(recorder, &reading, envelope, &verdict);

@@ -112,6 +112,7 @@ impl Judges {
     /// It opens the reading's pictures, unless the message is plain spam without them: decoding them costs more
     /// than all the rest.
     pub fn judge(&self, reading: &mut Reading, envelope: &Envelope) -> Result<Verdict> {
+        let _turn = self.checks.turn();
         let verdict = self.with_case(reading, envelope, Verdict::of)?;
         let is_plain_spam = verdict.is_spam() && !verdict.is_unsure();
         if !is_plain_spam && reading.open_pictures(Search::Codes) {

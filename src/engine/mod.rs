@@ -25,6 +25,7 @@ mod revision;
 pub mod sharing;
 pub mod stamp;
 pub mod training;
+mod turns;
 pub mod waiting;
 
 use crate::error::{Error, Result};
@@ -92,6 +93,12 @@ impl Engine {
             quota: Arc::default(),
             is_rehearsal: false,
         }
+    }
+
+    /// For a daemon, which has many more threads than so many cores.
+    pub fn taking_turns(mut self, cores: usize) -> Self {
+        self.settings.checks.turns = Some(Arc::new(turns::Turns::new(cores)));
+        self
     }
 
     pub fn settings(&self) -> &Settings {

@@ -62,11 +62,6 @@ impl<'a> Reading<'a> {
         reading
     }
 
-    #[cfg(test)]
-    pub fn with_mut<T>(raw: &'a [u8], work: impl FnOnce(&mut Self) -> T) -> T {
-        work(&mut Self::with_pictures(raw))
-    }
-
     /// Pictures are left unopened unless they are likely to hold a QR code.
     pub fn parse(raw: &'a [u8]) -> Self {
         let mut message = Message::parse(raw);

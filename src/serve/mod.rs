@@ -11,7 +11,6 @@ pub mod service;
 pub mod socket;
 pub mod spamd;
 mod trace;
-mod turns;
 
 use crate::error::{Error, Result};
 use clients::{Client, Clients};

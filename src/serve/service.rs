@@ -3,7 +3,6 @@
 use super::metrics::Metrics;
 use super::password::Password;
 use super::record::{Origin, Record, word};
-use super::turns::Turns;
 use crate::engine::Engine;
 use crate::engine::decision::{Decision, Direction, Limits, Request};
 use crate::engine::training::Lesson;
@@ -12,7 +11,6 @@ use crate::history::Recorder;
 use crate::logging::BARE;
 use crate::mail::envelope::Envelope;
 use crate::model::users::User;
-use crate::parallel::Threads;
 use std::fmt;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -34,7 +32,6 @@ pub struct Service {
     pub limits: Limits,
     /// They outlast a change of settings.
     pub metrics: Arc<Metrics>,
-    pub turns: Turns,
 }
 
 impl Service {
@@ -46,7 +43,6 @@ impl Service {
             password: None,
             limits: Limits::default(),
             metrics: Arc::default(),
-            turns: Turns::new(Threads::default().count()),
         }
     }
 
@@ -63,13 +59,10 @@ impl Service {
         limits: Limits,
     ) -> Result<Decision> {
         let checks = &self.engine.settings().checks;
-        // A request that waits for DNS needs no processor meanwhile.
-        let turn = (!checks.asks_dns()).then(|| self.turns.wait());
         let started = Instant::now();
         let request =
             Request { raw: message, envelope, actor: origin.actor(), limits, may_teach: origin.may_teach };
         let decision = self.engine.decide(&self.recorder, request);
-        drop(turn);
         let decision = decision.inspect_err(|error| self.report(origin, error))?;
         let elapsed = started.elapsed();
         self.metrics.count_decision(&decision, elapsed);

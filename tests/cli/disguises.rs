@@ -99,11 +99,11 @@ fn a_reading_tells_where_links_lead_and_what_a_page_does() {
     assert_eq!(
         links,
         [
+            plain(LinkKind::Anchor, "jump.example"),
             (LinkKind::Anchor, "click.example", Some("win.example"), Some("www.bank.example")),
             plain(LinkKind::Form, "base.example"),
             plain(LinkKind::Source, "a.example"),
             plain(LinkKind::Source, "a.example"),
-            plain(LinkKind::Anchor, "jump.example"),
             plain(LinkKind::Written, "b.example"),
         ]
     );
