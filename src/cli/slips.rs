@@ -121,7 +121,8 @@ pub fn check_stdin(paths: &[PathBuf]) -> Result<()> {
     Ok(())
 }
 
-/// Refuses `*`, whether the shell has expanded it or not. A regular expression is taken as meant, with a warning.
+/// Refuses `*`, whether the shell has expanded it or not. A regular expression for everyone only gets a warning, and
+/// so does a block, since that is how a mailbox takes mail from its allow list alone.
 pub fn check_breadth(entries: &[Entry], listing: Listing) -> Result<()> {
     if are_this_folders_names(entries) {
         return Err(Error::invalid(
@@ -136,14 +137,15 @@ pub fn check_breadth(entries: &[Entry], listing: Listing) -> Result<()> {
     };
     for entry in entries {
         let Entry::Pattern(pattern) = entry else { continue };
-        match pattern.strip_prefix('/').and_then(|rest| rest.strip_suffix('/')) {
-            Some(source) if matches_anyone(source) => log::warn!("{entry} covers every sender, so {effect}"),
-            None if pattern.contains('*') && pattern.chars().all(|c| "*?@.".contains(c)) => {
-                return Err(Error::invalid(format!(
-                    "{entry} covers every sender, so {effect}; name an address or a domain, or write '/.*/' if you mean it"
-                )));
-            }
-            _ => {}
+        let is_bare_glob = pattern.contains('*') && pattern.chars().all(|c| "*?@.".contains(c));
+        if is_bare_glob && listing != Listing::Block {
+            return Err(Error::invalid(format!(
+                "{entry} covers every sender, so {effect}; name an address or a domain, or write '/.*/' if you mean it"
+            )));
+        }
+        let regex = pattern.strip_prefix('/').and_then(|rest| rest.strip_suffix('/'));
+        if is_bare_glob || regex.is_some_and(matches_anyone) {
+            log::warn!("{entry} covers every sender, so {effect}");
         }
     }
     Ok(())

@@ -142,11 +142,12 @@ fn an_entry_for_everyone_must_be_meant() {
     let home = Home::new();
     home.write("Desktop/notes", "");
     home.write("offer.eml", mail(SCAM));
-    for line in ["allow *", "allow shop.example *@*", "block *@*.*", "own ?*"] {
+    for line in ["allow *", "allow shop.example *@*", "allow *@*.*", "own ?*"] {
         home.run(line).fails_with("covers every sender");
     }
     home.shell("spamlsh allow *").fails_with("in quotes");
     assert!(!home.path("model").exists());
+    assert!(home.run("block *@*").ok().err.contains("all mail would be spam"));
     assert!(home.run("allow /.*/").ok().err.contains("all spam would pass"));
     assert_eq!(home.run("allow *@*.example *+shop@* /^a@/").ok().err, "");
 }
