@@ -3,7 +3,7 @@
 use crate::error::Error;
 use bincode::{Decode, Encode};
 use std::fmt;
-use std::time::{SystemTime, UNIX_EPOCH};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 const SECOND: u64 = 1_000_000;
 const DAY: u64 = 86_400 * SECOND;
@@ -131,24 +131,25 @@ impl fmt::Display for LocalTime {
     }
 }
 
+/// Such as `90s`, `12h` or `7d`.
+pub fn span(text: &str) -> Option<Duration> {
+    let (number, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit())?);
+    let length = match unit.trim().to_ascii_lowercase().as_str() {
+        "s" | "sec" | "second" | "seconds" => SECOND,
+        "m" | "min" | "minute" | "minutes" => 60 * SECOND,
+        "h" | "hour" | "hours" => 3600 * SECOND,
+        "d" | "day" | "days" => DAY,
+        "w" | "week" | "weeks" => 7 * DAY,
+        _ => return None,
+    };
+    Some(Duration::from_micros(number.parse::<u64>().ok()?.saturating_mul(length)))
+}
+
 /// A time in the past as a user gives it: a span such as `7d`, or a date, which starts at the host's midnight.
 #[derive(Clone, Copy, Debug)]
 pub struct Since(pub Time);
 
 impl Since {
-    fn span(text: &str) -> Option<Time> {
-        let (number, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit())?);
-        let length = match unit.trim().to_ascii_lowercase().as_str() {
-            "s" | "sec" | "second" | "seconds" => SECOND,
-            "m" | "min" | "minute" | "minutes" => 60 * SECOND,
-            "h" | "hour" | "hours" => 3600 * SECOND,
-            "d" | "day" | "days" => DAY,
-            "w" | "week" | "weeks" => 7 * DAY,
-            _ => return None,
-        };
-        Some(Time(Time::now().0.saturating_sub(number.parse::<u64>().ok()?.saturating_mul(length))))
-    }
-
     fn date(text: &str) -> Option<Time> {
         let year: u16 = text.get(..4)?.parse().ok()?;
         let first = year.checked_sub(1970)?.checked_mul(365)?;
@@ -161,7 +162,8 @@ impl std::str::FromStr for Since {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {
-        Self::span(text.trim()).or_else(|| Self::date(text.trim())).map(Self).ok_or_else(|| {
+        let ago = |span: Duration| Time(Time::now().0.saturating_sub(span.as_micros() as u64));
+        span(text.trim()).map(ago).or_else(|| Self::date(text.trim())).map(Self).ok_or_else(|| {
             Error::invalid(
                 "give a span with its unit, such as 30m, 12h, 7d or 2w, or a date such as 2026-03-01",
             )

@@ -6,7 +6,6 @@ use super::settings::Watching;
 use crate::error::Result;
 use crate::status::{self, Account, Health, Report};
 use crate::time::Time;
-use crate::watch::mailbox::status_id;
 use serde_json::json;
 use std::path::PathBuf;
 
@@ -24,7 +23,7 @@ impl Status {
     pub fn run(self, context: &Context) -> Result<Exit> {
         let folder = context.model_path()?;
         for typed in &self.forget {
-            status::forget(&folder, &status_id(&Watching::default().mailbox(typed)?.journal(&folder)))?;
+            status::forget(&Watching::default().mailbox(typed)?.journal(&folder))?;
         }
         let report = Report::read(&context.engine()?, context.user()?.as_ref())?;
         let mut output = Output::new();

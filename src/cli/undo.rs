@@ -5,7 +5,7 @@ use super::output::{self, Exit};
 use super::settings::Watching;
 use super::watch::Voice;
 use super::watching::no_mailbox;
-use crate::error::{Result, cannot};
+use crate::error::Result;
 use crate::history::{Program, Recorder};
 use crate::status::Report;
 use crate::time::Since;
@@ -45,16 +45,14 @@ impl Undo {
         if jobs.is_empty() {
             return Err(no_mailbox());
         }
-        jobs.iter_mut().for_each(|job| job.options.is_undoing = true);
-        let stage = self.dry_run.then(tempfile::tempdir).transpose();
-        let stage = stage.map_err(cannot("make a temporary folder in", &std::env::temp_dir()))?;
+        jobs.iter_mut()
+            .for_each(|job| (job.options.is_undoing, job.options.is_dry_run) = (true, self.dry_run));
         let shared = Shared {
             engine: &engine,
             user,
             recorder: if self.dry_run { Recorder::default() } else { context.recorder(Program::Watch)? },
             folder: engine.model_path(user),
-            stage: stage.as_ref().map(tempfile::TempDir::path),
-            lessons_at_start: None,
+            lessons_at_start: 0,
         };
         let voice = Voice { is_dry_run: self.dry_run, names_mailbox: jobs.len() > 1, advise: &|| {} };
         let stop = AtomicBool::new(false);

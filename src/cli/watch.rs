@@ -7,15 +7,16 @@ use super::watching::no_mailbox;
 use crate::error::{Error, Result};
 use crate::history::{Program, Recorder};
 use crate::logging;
+use crate::parallel::lock;
 use crate::status::Readiness;
 use crate::watch::mailbox::Mailbox;
 use crate::watch::run::{Job, Run};
-use crate::watch::{Errand, Event, FolderSummary, Shared, Tell};
-use signal_hook::consts::{SIGINT, SIGTERM};
+use crate::watch::{Errand, FolderSummary, News, Shared, Tell};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use std::io::Write;
 use std::path::PathBuf;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 /// How long a step in progress gets after SIGTERM. Cutting one short is safe: the next run repeats it.
@@ -44,64 +45,90 @@ pub struct Watch {
 
 impl Watch {
     pub fn run(self, context: &Context) -> Result<Exit> {
-        let mut jobs = self.watching.jobs(&self.mailboxes, context)?;
-        if jobs.is_empty() {
-            jobs = self.watching.jobs(&[self.default_mailbox.clone().ok_or_else(no_mailbox)?], context)?;
+        let mode = Mode { is_once: self.once, is_dry_run: self.dry_run };
+        let (mut jobs, mut reloaded) = (self.jobs(context)?, None);
+        let signals = Signals::handle(!self.once)?;
+        loop {
+            let context = reloaded.as_ref().unwrap_or(context);
+            let exit = mode.watch(context, jobs, &signals)?;
+            if !signals.take_reload() {
+                return Ok(exit);
+            }
+            let reload = |new: Context| {
+                new.engine()?.lessons_learned(new.user()?.as_ref())?;
+                Ok((self.jobs(&new)?, new))
+            };
+            match context.reloaded().and_then(reload) {
+                Ok((new_jobs, new)) => {
+                    log::info!("reloaded the settings");
+                    (jobs, reloaded) = (new_jobs, Some(new));
+                }
+                Err(error) => {
+                    log::error!("keeping the old settings: {error}");
+                    jobs = self.jobs(context)?;
+                }
+            }
         }
-        Mode { is_once: self.once, is_dry_run: self.dry_run, handles_signals: true }.watch(context, &jobs)
+    }
+
+    fn jobs(&self, context: &Context) -> Result<Vec<Job>> {
+        let jobs = self.watching.jobs(&self.mailboxes, context)?;
+        if !jobs.is_empty() {
+            return Ok(jobs);
+        }
+        self.watching.jobs(&[self.default_mailbox.clone().ok_or_else(no_mailbox)?], context)
     }
 }
 
-/// For `init`: prints what `watch --once --dry-run` would for this mailbox.
+/// For `init`: prints what `watch --once --dry-run` would for this mailbox. It handles no signal, since a handler
+/// stays until the program ends.
 pub fn dry_run(context: &Context, job: Job) -> Result<Exit> {
-    Mode { is_once: true, is_dry_run: true, handles_signals: false }.watch(context, &[job])
+    Mode { is_once: true, is_dry_run: true }.watch(context, vec![job], &Signals::default())
 }
 
+#[derive(Clone, Copy)]
 struct Mode {
     is_once: bool,
     is_dry_run: bool,
-    /// A handler stays until the program ends, so a command that goes on after the watcher wants none.
-    handles_signals: bool,
 }
 
 impl Mode {
-    fn watch(self, context: &Context, jobs: &[Job]) -> Result<Exit> {
+    fn watch(self, context: &Context, mut jobs: Vec<Job>, signals: &Signals) -> Result<Exit> {
+        jobs.iter_mut().for_each(|job| job.options.is_dry_run = self.is_dry_run);
         let user = context.user()?;
         let user = user.as_ref();
         let mut engine = context.engine()?;
-        let (folder, lessons_at_start) = (engine.model_path(user), engine.lessons_learned(user)?);
-        let mut stage = None;
+        let (folder, lessons_at_start) =
+            (engine.model_path(user), engine.lessons_learned(user)?.unwrap_or(0));
+        let _stage;
         let mut recorder = Recorder::default();
         if self.is_dry_run {
-            let (copy, folder) = engine.rehearsal(user)?;
-            (engine, stage) = (copy, Some(folder));
+            (engine, _stage) = engine.rehearsal(user)?;
         } else {
             recorder = context.recorder(Program::Watch)?;
             if !self.is_once {
                 engine.follow()?;
             }
+            if !recorder.is_on() && jobs.iter().any(|job| job.options.digest.is_some()) {
+                log::warn!("--digest lists what the history holds, so there is none with --history-days 0");
+            }
         }
-        let stop = if self.handles_signals { stop_on_signal(recorder.clone())? } else { Arc::default() };
-        let stage = stage.as_ref().map(tempfile::TempDir::path);
-        let shared = Shared { engine: &engine, user, recorder, folder, stage, lessons_at_start };
+        *lock(&signals.recorder) = recorder.clone();
+        let shared = Shared { engine: &engine, user, recorder, folder, lessons_at_start };
         let advise = || {
             let advice = Readiness::of(&engine, user).map(|readiness| readiness.advice).unwrap_or_default();
             advice.iter().for_each(logging::warn_once);
         };
         let voice = Voice { is_dry_run: self.is_dry_run, names_mailbox: jobs.len() > 1, advise: &advise };
-        let run = Run {
-            shared: &shared,
-            is_once: self.is_once,
-            stop: &stop,
-            teller: &|mailbox| voice.teller(mailbox),
-        };
-        let failed = run.watch(jobs);
+        let teller = &|mailbox: &Mailbox| voice.teller(mailbox);
+        let failed = Run { shared: &shared, is_once: self.is_once, stop: &signals.stop, teller }.watch(&jobs);
         shared.recorder.flush();
+        *lock(&signals.recorder) = Recorder::default();
         Ok(if failed? == 0 { Exit::Done } else { Exit::Error })
     }
 }
 
-/// How events are put into words.
+/// How the news is put into words.
 #[derive(Clone, Copy)]
 pub struct Voice<'a> {
     pub is_dry_run: bool,
@@ -114,15 +141,15 @@ impl<'a> Voice<'a> {
     pub fn teller(self, mailbox: &Mailbox) -> Tell<'a> {
         let about = if self.names_mailbox { format!("{}: ", mailbox.name) } else { String::new() };
         let mut bar = None;
-        Box::new(move |event| {
-            match event {
-                Event::Folders(folders) if self.is_dry_run => self.say(table(&about, folders))?,
-                Event::Folders(folders) => log::info!(target: logging::BARE, "{}", table(&about, folders)),
+        Box::new(move |news| {
+            match news {
+                News::Folders(folders) if self.is_dry_run => self.say(table(&about, folders))?,
+                News::Folders(folders) => log::info!(target: logging::BARE, "{}", table(&about, folders)),
                 // Several bars would overwrite each other.
-                Event::Progress { done, total } if !self.names_mailbox => {
+                News::Progress { done, total } if !self.names_mailbox => {
                     bar.get_or_insert_with(|| Progress::of(total as u64)).set(done as u64)
                 }
-                Event::Learned { spam, ham, left } => {
+                News::Learned { spam, ham, left } => {
                     bar = None;
                     let verb = if self.is_dry_run { "would learn" } else { "learned" };
                     if left.is_some() || spam + ham > 0 {
@@ -137,12 +164,13 @@ impl<'a> Voice<'a> {
                         None => {}
                     }
                 }
-                Event::Moved { errand, to, subject, verdict } => {
+                News::Moved { errand, to, subject, verdict } => {
                     let verb = if self.is_dry_run { "would move" } else { "moved" };
                     let is_back = matches!(errand, Errand::Return | Errand::Undo);
                     let why = match verdict {
-                        Some(verdict) if errand != Errand::Sort => format!(": {verdict}"),
+                        Some(verdict) => format!(": {verdict}"),
                         _ if errand == Errand::Correction => ": as you corrected it".into(),
+                        _ if errand == Errand::Keyword => ": it came with the keyword $Junk".into(),
                         _ => String::new(),
                     };
                     self.say(format!(
@@ -150,7 +178,7 @@ impl<'a> Voice<'a> {
                         if is_back { "back " } else { "" }
                     ))?;
                 }
-                Event::Progress { .. } | Event::Missed | Event::Rescued => {}
+                News::Progress { .. } => {}
             }
             Ok(())
         })
@@ -187,19 +215,37 @@ fn table(about: &str, folders: &[FolderSummary]) -> String {
     )
 }
 
-fn stop_on_signal(recorder: Recorder) -> Result<Arc<AtomicBool>> {
-    let failed = |error| Error::io("handle signals", error);
-    let mut signals = signal_hook::iterator::Signals::new([SIGTERM, SIGINT]).map_err(failed)?;
-    let stop = Arc::new(AtomicBool::new(false));
-    let flag = stop.clone();
-    let wait = move || {
-        signals.forever().next();
-        flag.store(true, Ordering::Relaxed);
-        std::thread::sleep(GRACE);
-        recorder.flush();
-        // SAFETY: `_exit` touches no memory. `exit` would run handlers while the other threads are at work.
-        unsafe { libc::_exit(Exit::Done as i32) }
-    };
-    std::thread::Builder::new().spawn(wait).map_err(failed)?;
-    Ok(stop)
+/// SIGHUP lets each watcher end its pass, and starts them again. SIGTERM and SIGINT end the program.
+#[derive(Default)]
+struct Signals {
+    stop: AtomicBool,
+    is_ending: AtomicBool,
+    recorder: Mutex<Recorder>,
+}
+
+impl Signals {
+    fn handle(reloads: bool) -> Result<Arc<Self>> {
+        let failed = |error| Error::io("handle signals", error);
+        let wanted = [SIGTERM, SIGINT].into_iter().chain(reloads.then_some(SIGHUP));
+        let mut coming = signal_hook::iterator::Signals::new(wanted).map_err(failed)?;
+        let signals = Arc::new(Self::default());
+        let shared = signals.clone();
+        let wait = move || {
+            while coming.forever().next() == Some(SIGHUP) {
+                shared.stop.store(true, Ordering::SeqCst);
+            }
+            shared.is_ending.store(true, Ordering::SeqCst);
+            shared.stop.store(true, Ordering::SeqCst);
+            std::thread::sleep(GRACE);
+            lock(&shared.recorder).flush();
+            // SAFETY: `_exit` touches no memory. `exit` would run handlers while the other threads are at work.
+            unsafe { libc::_exit(Exit::Done as i32) }
+        };
+        std::thread::Builder::new().spawn(wait).map_err(failed)?;
+        Ok(signals)
+    }
+
+    fn take_reload(&self) -> bool {
+        self.stop.swap(false, Ordering::SeqCst) && !self.is_ending.load(Ordering::SeqCst)
+    }
 }

@@ -1,7 +1,7 @@
 //! The settings of `watch`, for all mailboxes and for each `[[account]]`.
 
 use super::context::Context;
-use super::settings::{Size, expand_home, settings};
+use super::settings::{Period, Size, expand_home, settings};
 use crate::error::{Error, Result};
 use crate::mail::header::Address;
 use crate::watch::Options;
@@ -25,7 +25,7 @@ settings! {
         /// A shell command that prints the IMAP password or token [default: $SPAMLSH_IMAP_PASSWORD]
         #[arg(long, env = "SPAMLSH_PASSWORD_COMMAND", value_name = "CMD", hide_env_values = true)]
         password_command: String,
-        /// Log in with XOAUTH2, taking what that command prints as the token
+        /// Log in with OAuth (XOAUTH2 or OAUTHBEARER), taking what that command prints as the token
         #[arg(long, env = "SPAMLSH_OAUTH2", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
         #[arg(value_name = "BOOL", value_parser = clap::builder::BoolishValueParser::new(), hide_possible_values = true)]
         oauth2: bool,
@@ -47,6 +47,9 @@ settings! {
         /// How much old mail a first run downloads from an account in a day [default: 850M]
         #[arg(long, env = "SPAMLSH_DAILY_DOWNLOAD", value_name = "SIZE")]
         daily_download: Size,
+        /// Put a list of what was junked in the inbox this often, such as 1d or 7d [default: never]
+        #[arg(long, env = "SPAMLSH_DIGEST", value_name = "SPAN")]
+        digest: Period,
     }
 }
 
@@ -82,7 +85,8 @@ impl Watching {
             settle_days: self.settle_days.unwrap_or(SETTLE_DAYS),
             daily_download: self.daily_download.map_or(DAILY_DOWNLOAD, |size| size.0 as u64),
             choices,
-            is_undoing: false,
+            digest: self.digest.map(|period| period.0).filter(|period| !period.is_zero()),
+            ..Options::default()
         };
         Ok(Job { mailbox, options })
     }

@@ -1,5 +1,7 @@
 //! What a verdict says to those who act on mail without a person's word: whether to learn it, and where to file it.
 
+use super::finding::Source;
+use super::policy::REQUIRED;
 use super::reputation::Reputation;
 use super::verdict::Verdict;
 use crate::label::Label;
@@ -13,6 +15,8 @@ pub const CLEAR_MARGIN: f32 = 0.5;
 #[derive(Clone, Copy, Debug)]
 pub struct Standing {
     pub is_spam: bool,
+    /// It would be spam without the owner's lists and rules too, which may be taken back.
+    pub is_spam_by_itself: bool,
     /// Something that the owner has done speaks for it, beyond the learner's opinion.
     pub is_vouched_for: bool,
 }
@@ -26,7 +30,9 @@ impl Verdict {
             || evidence.is_real_reply()
             || evidence.likeness.is_some_and(|likeness| likeness.closer_ham.is_some())
             || (has_sent_ham && !evidence.authentication.is_some_and(Authentication::is_forged));
-        Standing { is_spam: self.is_spam(), is_vouched_for }
+        let by_decree = self.findings().points_of(Source::Lists) + self.findings().points_of(Source::Rules);
+        let is_spam_by_itself = self.is_spam() && self.score() - by_decree >= REQUIRED;
+        Standing { is_spam: self.is_spam(), is_spam_by_itself, is_vouched_for }
     }
 
     /// The category of ham that clearly belongs to one.

@@ -1,18 +1,20 @@
 //! How each watched account is doing, and how ready the model is.
 //!
-//! A watcher keeps a small `record` for its mailbox beside the model, through a `Reporter`. `Report::read` gathers
-//! them. None of it needs the history.
+//! `Report::read` gathers that from the watchers' journals, whose counts follow from the events on record. None of it
+//! needs the history.
 
 pub mod readiness;
-mod record;
 
 pub use readiness::Readiness;
-pub use record::{Id, Reporter, forget};
 
 use crate::engine::Engine;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::model::users::User;
+use crate::text::printable;
 use crate::time::Time;
+use crate::watch::Tally;
+use crate::watch::journal::{self, Journal, Vitals};
+use std::path::Path;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Health {
@@ -56,6 +58,42 @@ pub struct Account {
     pub backlog: u64,
 }
 
+impl Account {
+    fn of(path: &Path) -> Option<Self> {
+        let unreadable = |error: Error| {
+            let vitals = Vitals {
+                mailbox: path.display().to_string(),
+                last_error: Some(error.to_string()),
+                ..Vitals::default()
+            };
+            Some((vitals, Tally::default()))
+        };
+        let (vitals, Tally { moved, sorted, rescued, missed }) =
+            journal::vitals(path).unwrap_or_else(unreadable)?;
+        let health = match (journal::is_held(path), vitals.is_once) {
+            _ if vitals.last_error.is_some() => Health::Failing,
+            _ if Time::now() > vitals.due => Health::Stale,
+            (true, _) => Health::Watching,
+            (false, true) => Health::Resting,
+            (false, false) => Health::Stale,
+        };
+        let Vitals { mailbox, last_pass, last_error, backlog, .. } = vitals;
+        let (mailbox, last_error) = (printable(&mailbox, 500), last_error.map(|text| printable(&text, 1000)));
+        Some(Self { mailbox, health, last_pass, last_error, moved, rescued, missed, sorted, backlog })
+    }
+}
+
+/// Drops the status of a mailbox that is no longer watched. What its journal knows of its mail stays.
+pub fn forget(journal: &Path) -> Result<()> {
+    if Account::of(journal).is_none() {
+        return Err(Error::invalid("there is no status of this mailbox; `spamlsh status` names them"));
+    }
+    let mut journal = Journal::open(journal)?
+        .ok_or_else(|| Error::invalid("this mailbox is being watched; stop that first"))?;
+    journal.facts_mut().vitals = None;
+    if journal.facts.has_started { journal.commit() } else { journal.discard() }
+}
+
 pub struct Report {
     pub accounts: Vec<Account>,
     pub model: Readiness,
@@ -64,10 +102,10 @@ pub struct Report {
 impl Report {
     /// A missing model is no error.
     pub fn read(engine: &Engine, user: Option<&User>) -> Result<Self> {
-        Ok(Self {
-            accounts: record::read_all(&engine.model_path(user))?,
-            model: Readiness::of(engine, user)?,
-        })
+        let journals = journal::all_in(&engine.model_path(user))?;
+        let mut accounts: Vec<_> = journals.iter().filter_map(|path| Account::of(path)).collect();
+        accounts.sort_by(|a, b| a.mailbox.cmp(&b.mailbox));
+        Ok(Self { accounts, model: Readiness::of(engine, user)? })
     }
 
     pub fn is_well(&self) -> bool {

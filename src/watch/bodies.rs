@@ -1,12 +1,12 @@
 //! The bytes of messages that the journal knows only by a hash.
 
+use super::Watcher;
+use super::classifier::Delivery;
 use super::folder::Folder;
-use super::journal::State;
-use super::store::{CopyKey, Store};
-use super::track::Delivery;
+use super::store::{CopyKey, Outline};
 use crate::error::Result;
-use ahash::{AHashMap, AHashSet};
-use std::collections::VecDeque;
+use ahash::AHashMap;
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 /// So many bytes of the latest mail are kept, which spares fetching them again to judge or learn them.
 pub const MOST_KEPT: usize = 32 << 20;
@@ -43,44 +43,58 @@ impl Bodies {
         self.kept.insert(delivery, raw.to_vec());
         self.oldest_first.push_back(delivery);
     }
+}
 
+impl Watcher<'_> {
     /// Calls `work` once for each of these messages that can still be found.
-    pub fn fetch(
-        &mut self,
-        store: &mut dyn Store,
-        folders: &[Folder],
-        journal: &State,
-        mut wanted: AHashSet<Delivery>,
-        work: Work,
-    ) -> Result<()> {
-        for &delivery in self.oldest_first.iter().filter(|delivery| wanted.remove(delivery)) {
-            work(delivery, self.kept.get(&delivery).map(Vec::as_slice))?;
+    pub(super) fn fetch(&mut self, wanted: Vec<Delivery>, work: Work) -> Result<()> {
+        let mut wanted = BTreeSet::from_iter(wanted);
+        for delivery in wanted.clone() {
+            if let Some(raw) = self.bodies.kept.get(&delivery) {
+                wanted.remove(&delivery);
+                work(delivery, Some(raw))?;
+            }
         }
-        for folder in folders {
-            if wanted.is_empty() {
-                break;
-            }
-            let found: AHashMap<CopyKey, Delivery> = journal
-                .copies(folder.key())
-                .filter_map(|(key, copy)| {
-                    Some((key, copy.live().filter(|delivery| wanted.contains(delivery))?))
-                })
-                .collect();
-            let mut keys: Vec<_> = found.keys().copied().collect();
-            keys.sort_unstable();
-            if keys.is_empty() {
-                continue;
-            }
-            let is_remote = store.is_remote();
-            let fetched = store.fetch(folder, &keys, &mut |key, raw| {
+        for folder in self.folders.clone() {
+            let copy_of = |&delivery| {
+                Some((self.journal.sighting(delivery).in_folder(folder.key()).next()?.key, delivery))
+            };
+            let found: BTreeMap<_, _> = wanted.iter().filter_map(copy_of).collect();
+            self.fetch_copies(&folder, &Vec::from_iter(found.keys().copied()), |watcher, key, raw| {
                 let Some(&delivery) = found.get(&key).filter(|delivery| wanted.remove(delivery)) else {
                     return Ok(());
                 };
-                raw.filter(|_| is_remote).inspect(|raw| self.keep(delivery, raw));
+                raw.filter(|_| watcher.is_remote).inspect(|raw| watcher.bodies.keep(delivery, raw));
                 work(delivery, raw)
-            });
-            folder.unless_unreadable(fetched)?;
+            })?;
         }
+        Ok(())
+    }
+
+    /// None at all if the folder cannot be read.
+    pub(super) fn outline(&self, folder: &Folder, keys: &[CopyKey]) -> Result<Vec<Outline>> {
+        folder.unless_unreadable(self.store.borrow_mut().outline(folder, keys)).map(Option::unwrap_or_default)
+    }
+
+    /// Lends the watcher to `receive`, which may not use the store. A copy that does not come is tried again later.
+    pub(super) fn fetch_copies(
+        &mut self,
+        folder: &Folder,
+        keys: &[CopyKey],
+        mut receive: impl FnMut(&mut Self, CopyKey, Option<&[u8]>) -> Result<()>,
+    ) -> Result<()> {
+        if keys.is_empty() {
+            return Ok(());
+        }
+        let mut missed = BTreeSet::from_iter(keys.iter().copied());
+        let store = self.store.clone();
+        let fetched = store.borrow_mut().fetch(folder, keys, &mut |key, raw| {
+            missed.remove(&key);
+            receive(self, key, raw)
+        });
+        folder.unless_unreadable(fetched)?;
+        let now = self.now();
+        missed.into_iter().for_each(|key| self.rounds.missed.failed((folder.key(), key), now));
         Ok(())
     }
 }

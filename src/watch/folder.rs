@@ -71,7 +71,7 @@ impl Purpose {
 
 /// Names a folder in the journal. One that gets another purpose is another folder.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Encode, Decode)]
-pub struct FolderKey(Key);
+pub struct FolderKey(pub Key);
 
 #[derive(Clone, Debug)]
 pub struct Folder {
@@ -168,19 +168,24 @@ pub struct Choices {
 }
 
 impl Choices {
-    /// Overrules the guesses, and puts the first Junk folder that was named first.
-    pub fn apply(&self, folders: &mut [Folder]) -> Result<()> {
+    /// Overrules the guesses, and puts the first Junk folder that was named first. A name that no folder has
+    /// is an error if `is_strict`, since a misspelt one would let the wrong mail be learned. Otherwise it may have gone.
+    pub fn apply(&self, folders: &mut [Folder], is_strict: bool) -> Result<()> {
         let all = [&self.junk, &self.ignored, &self.also_filtered, &self.sorted];
         let is_there = |name: &String| folders.iter().any(|folder| folder.depth_below(name).is_some());
-        if let Some(name) = self.junk.first().filter(|_| !self.junk.iter().any(is_there)) {
-            let names: Vec<_> = folders.iter().take(30).map(Folder::to_string).collect();
-            return Err(Error::invalid(format!(
-                "there is no folder {name} for --junk-folder; make it, or name one of {}",
-                names.join(", ")
-            )));
-        }
-        for name in all.into_iter().flatten().filter(|name| !is_there(name)) {
-            logging::warn_once(format_args!("there is no folder {name}; --dry-run shows the folders' names"));
+        for (names, flag) in all.into_iter().zip(["junk-folder", "ignore-folder", "also-filter", "sort"]) {
+            for name in names.iter().filter(|name| !is_there(name)) {
+                let known: Vec<_> = folders.iter().take(30).map(Folder::to_string).collect();
+                let text = format!(
+                    "there is no folder {name} for --{flag}; make it, or name one of {}",
+                    known.join(", ")
+                );
+                // One list may serve several accounts, each of which has only some of its folders.
+                if (is_strict || flag == "junk-folder") && !names.iter().any(is_there) {
+                    return Err(Error::invalid(text));
+                }
+                logging::warn_once(text);
+            }
         }
         for folder in folders.iter_mut().filter(|folder| folder.purpose != Purpose::Inbox) {
             // The name that is nearest above a folder decides.
@@ -247,7 +252,7 @@ mod tests {
             also_filtered: vec!["Lists.b".into()],
             sorted: vec!["Reçus".into()],
         };
-        choices.apply(&mut folders).unwrap();
+        choices.apply(&mut folders, true).unwrap();
         assert_eq!(
             folders.each_ref().map(|folder| format!("{folder}: {}", folder.purpose.name())),
             [
@@ -260,6 +265,10 @@ mod tests {
             ]
         );
         assert!(folders[5].category.as_ref().unwrap().as_str().starts_with("reus-"));
-        assert!(Choices { junk: vec!["Nowhere".into()], ..Choices::default() }.apply(&mut folders).is_err());
+        assert!(
+            Choices { junk: vec!["Nowhere".into()], ..Choices::default() }
+                .apply(&mut folders, false)
+                .is_err()
+        );
     }
 }

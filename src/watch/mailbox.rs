@@ -1,19 +1,16 @@
 //! A mailbox as the owner names it, and which journal is its own.
 
+use super::classifier::Classifier;
 use super::folder::{Folder, Purpose};
 use super::imap::{Account, Imap, Password};
-use super::journal::State;
+use super::journal::{self, Journal};
 use super::maildir::Maildir;
 use super::store::Store;
-use super::track::Delivery;
 use crate::error::{Result, cannot};
-use crate::features::reading::Reading;
-use crate::mailbox::source::guarded;
-use crate::sketch::hash::Key;
-use crate::status;
+use std::cell::RefCell;
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 
-const PREFIX: &str = ".watch-";
 /// So many messages of the inbox and of Junk are compared with another journal's.
 const COMPARED: usize = 5;
 /// Only the header of a recent message matters, so one past this many bytes is not worth its download.
@@ -28,16 +25,6 @@ pub struct Mailbox {
 enum Kind {
     Maildir(PathBuf),
     Imap { account: Account, password: Password, ca_file: Option<PathBuf> },
-}
-
-fn journal_in(folder: &Path, name: &str) -> PathBuf {
-    folder.join(format!("{PREFIX}{:016x}", Key::of(name.as_bytes()).0))
-}
-
-/// The status of a mailbox is filed under the same hash as its journal.
-pub fn status_id(journal: &Path) -> status::Id {
-    let name = journal.file_name().unwrap_or_default().to_string_lossy();
-    status::Id(name.trim_start_matches(PREFIX).into())
 }
 
 impl Mailbox {
@@ -59,12 +46,15 @@ impl Mailbox {
     }
 
     /// An account connects only when it is first asked for something.
-    pub fn store(&self, max_size: usize) -> Result<Box<dyn Store>> {
+    pub fn store(&self, max_size: usize) -> Result<Rc<RefCell<dyn Store>>> {
         Ok(match &self.kind {
-            Kind::Maildir(root) => Box::new(Maildir::open(root, max_size)?),
-            Kind::Imap { account, password, ca_file } => {
-                Box::new(Imap::new(account.clone(), password.clone(), ca_file.as_deref(), max_size)?)
-            }
+            Kind::Maildir(root) => Rc::new(RefCell::new(Maildir::open(root, max_size)?)),
+            Kind::Imap { account, password, ca_file } => Rc::new(RefCell::new(Imap::new(
+                account.clone(),
+                password.clone(),
+                ca_file.as_deref(),
+                max_size,
+            )?)),
         })
     }
 
@@ -84,7 +74,8 @@ impl Mailbox {
 
     /// For `init`: logs in, and reads up to `most` of the newest small messages of each inbox and folder of sent mail.
     pub fn read_recent(&self, most: usize, mut take: impl FnMut(Purpose, &[u8])) -> Result<()> {
-        let mut store = self.store(LARGEST_RECENT)?;
+        let store = self.store(LARGEST_RECENT)?;
+        let mut store = store.borrow_mut();
         for folder in store.folders()? {
             if !matches!(folder.purpose, Purpose::Inbox | Purpose::Sent) {
                 continue;
@@ -105,34 +96,35 @@ impl Mailbox {
         Ok(())
     }
 
-    /// It lies in the model's `folder`, so that whoever removes that also gets a new first run.
+    /// `folder` is the model's.
     pub fn journal(&self, folder: &Path) -> PathBuf {
         let names = match &self.kind {
             Kind::Maildir(_) => vec![self.name.clone()],
             Kind::Imap { account, .. } => vec![account.name(), account.former_name()],
         };
-        let paths: Vec<_> = names.iter().map(|name| journal_in(folder, name)).collect();
+        let paths: Vec<_> = names.iter().map(|name| journal::path_in(folder, name)).collect();
         let path = paths.iter().find(|path| path.exists()).unwrap_or(&paths[0]);
         path.read_link().map_or_else(|_| path.clone(), |target| folder.join(target))
     }
 
     /// A host has many names and ports. So an account that has no journal is compared with those that are there,
     /// and one that knows the same messages under the same UIDs is its own.
-    pub fn twin_journal(&self, folder: &Path, store: &mut dyn Store) -> Result<Option<PathBuf>> {
-        let is_journal = |path: &PathBuf| {
-            let name = path.file_name().unwrap_or_default().to_string_lossy();
-            name.starts_with(PREFIX) && path.extension().is_none() && !path.is_symlink()
-        };
-        let files = std::fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
-        let journals: Vec<_> = files.filter(is_journal).collect();
+    pub(super) fn twin_journal(
+        &self,
+        folder: &Path,
+        store: &mut dyn Store,
+        classifier: &dyn Classifier,
+    ) -> Result<Option<PathBuf>> {
+        let mut journals = journal::all_in(folder)?;
+        journals.remove(&self.journal(folder));
         if !self.is_remote() || journals.is_empty() {
             return Ok(None);
         }
         let mut folders = store.folders()?;
         folders.retain(|folder| matches!(folder.purpose, Purpose::Inbox | Purpose::Junk));
         for path in journals {
-            if let Ok(state) = State::read(&path)
-                && is_same_mailbox(&state, &folders, store)?
+            if let Ok(journal) = Journal::rehearsal(&path)
+                && is_same_mailbox(&journal, &folders, store, classifier)?
             {
                 return Ok(Some(path));
             }
@@ -141,26 +133,31 @@ impl Mailbox {
     }
 }
 
-fn is_same_mailbox(state: &State, folders: &[Folder], store: &mut dyn Store) -> Result<bool> {
+fn is_same_mailbox(
+    journal: &Journal,
+    folders: &[Folder],
+    store: &mut dyn Store,
+    classifier: &dyn Classifier,
+) -> Result<bool> {
     let (mut same, mut different) = (0, 0);
     for folder in folders {
-        let mut keys: Vec<_> = state
+        let known = journal
             .copies(folder.key())
-            .filter(|(_, copy)| copy.live().is_some())
-            .map(|(key, _)| key)
-            .collect();
-        keys.sort_unstable();
+            .filter(|(_, copy)| copy.flags.is_mail() && copy.delivery().is_some());
+        let mut keys: Vec<_> = known.map(|(key, _)| key).collect();
         // The oldest are the likeliest to be there still, and the newest the least likely to be in another account too.
-        keys.drain(
-            keys.len().min(COMPARED)..keys.len().saturating_sub(COMPARED).max(keys.len().min(COMPARED)),
-        );
-        if keys.is_empty() {
+        if keys.len() > 2 * COMPARED {
+            keys.drain(COMPARED..keys.len() - COMPARED);
+        } else if keys.is_empty() {
             continue;
         }
         folder.unless_unreadable(store.fetch(folder, &keys, &mut |key, raw| {
-            let found = raw.and_then(|raw| guarded(|| Delivery::of(&Reading::parse(raw))).ok());
-            let is_same = found == state.copy(folder.key(), key).and_then(|copy| copy.delivery());
-            *if is_same { &mut same } else { &mut different } += 1;
+            let known = journal.copy(folder.key(), key).and_then(|copy| copy.delivery());
+            let is_it = |raw| {
+                classifier.identify(raw).map(|one| one.delivery) == known
+                    || classifier.former_delivery(raw) == known
+            };
+            *if raw.is_some_and(is_it) { &mut same } else { &mut different } += 1;
             Ok(())
         }))?;
     }

@@ -1,50 +1,54 @@
 //! `watch`: filters mailboxes, and learns from what their owner does there.
 //!
-//! `run` keeps one `Watcher` going for each mailbox; start at `Watcher::observe` and `Watcher::act`. `survey` brings
-//! the `journal` up to date with the `store` (`maildir` or `imap`). `policy` says what each change means, and
-//! `lessons` teaches that; `backlog` does the same for the mail of the first run. `judging` plans moves, and `moving`
-//! makes them. The journal is written after a lesson and before a move, so that a kill at any moment only makes
-//! the watcher repeat a step.
+//! `life` is the policy: a pure function from the events of one message to its lesson and its move. The rest feeds
+//! it and does what it says; start at `Watcher::observe` and `Watcher::act`. `survey` lists the `store` (`maildir` or
+//! `imap`), and `witness` records what has changed in the `journal`. `lessons`, `backlog`, `judging` and `moving`
+//! each do one kind of thing that is due, and record that as an event. So a kill only makes the watcher repeat a
+//! step. `run` keeps one `Watcher` going for each mailbox, and `simulation` tests it all under random faults.
 
 mod backlog;
-mod backups;
 mod bodies;
+mod classifier;
+mod clock;
+mod digest;
 pub mod folder;
 pub mod imap;
-mod journal;
+pub mod journal;
 mod judging;
 mod lessons;
+mod life;
 pub mod mailbox;
 mod maildir;
 mod moving;
-mod policy;
 mod retries;
 pub mod run;
+#[cfg(test)]
+mod simulation;
 mod store;
 mod stub;
 mod survey;
-mod track;
 pub mod undo;
+mod witness;
 
-pub use track::Errand;
+pub use life::{Errand, Tally};
 
 use crate::engine::Engine;
 use crate::error::{Error, ErrorKind, Result};
-use crate::features::parameters::ModelOptions;
 use crate::filter::verdict::Verdict;
-use crate::history::{Action, Actor, Draft, Recorder};
+use crate::history::Recorder;
 use crate::model::users::User;
-use crate::time::Time;
-use ahash::AHashMap;
+use classifier::{Classifier, Delivery, Judged};
+use clock::{HostTime, Tick};
 use folder::{Choices, Folder, FolderKey, Purpose};
 use journal::Journal;
-use policy::Clock;
+use life::{Due, Event, Life};
 use retries::Retries;
-use std::path::{Path, PathBuf};
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::rc::Rc;
 use std::time::{Duration, Instant};
 use store::Store;
-
-use track::Delivery;
 
 /// With nothing new, what has ended its wait or been uploaded meanwhile is looked for this often.
 const QUIET_TIME: Duration = Duration::from_secs(60);
@@ -57,9 +61,13 @@ pub struct Options {
     pub settle_days: u32,
     /// The bytes of old mail that may be downloaded in a day.
     pub daily_download: u64,
+    /// How often a digest is put in the inbox.
+    pub digest: Option<Duration>,
     pub choices: Choices,
     /// It only takes moves back, and so goes by the folders that the journal has.
     pub is_undoing: bool,
+    /// It changes neither the mailbox nor the journal.
+    pub is_dry_run: bool,
 }
 
 /// What all the watchers of one process have in common.
@@ -69,10 +77,8 @@ pub struct Shared<'a> {
     pub recorder: Recorder,
     /// The folder of the real model, which has the journals.
     pub folder: PathBuf,
-    /// A dry run keeps its copies of the journals here, and changes no mailbox.
-    pub stage: Option<&'a Path>,
-    /// How many messages the model had ever learned before any watcher began. `None` if there was none.
-    pub lessons_at_start: Option<u32>,
+    /// How many messages the model had ever learned before any watcher began.
+    pub lessons_at_start: u32,
 }
 
 pub struct FolderSummary {
@@ -83,7 +89,7 @@ pub struct FolderSummary {
 }
 
 /// What the watcher tells its owner. Texts are safe for a terminal.
-pub enum Event<'a> {
+pub enum News<'a> {
     /// At a first run and at a dry run.
     Folders(&'a [FolderSummary]),
     /// The first run has read so many of so many messages.
@@ -103,165 +109,149 @@ pub enum Event<'a> {
         subject: &'a str,
         verdict: Option<&'a Verdict>,
     },
-    /// The owner has corrected a mistake.
-    Missed,
-    Rescued,
 }
 
-pub type Tell<'a> = Box<dyn FnMut(Event) -> Result<()> + 'a>;
+pub type Tell<'a> = Box<dyn FnMut(News) -> Result<()> + 'a>;
 
 pub struct Watcher<'a> {
-    shared: &'a Shared<'a>,
-    name: String,
+    classifier: Rc<dyn Classifier + 'a>,
     options: Options,
-    store: Box<dyn Store>,
+    /// It is shared only so that the watcher can be lent out while a fetch streams.
+    store: Rc<RefCell<dyn Store>>,
+    is_remote: bool,
     journal: Journal,
-    journal_path: PathBuf,
     tell: Tell<'a>,
     folders: Vec<Folder>,
-    /// The start of the present pass.
-    now: Time,
     rounds: survey::Rounds,
+    witness: witness::Witness,
     backlog: backlog::Backlog,
     bodies: bodies::Bodies,
-    /// For the moves that are planned and not yet told.
-    reasons: AHashMap<Delivery, moving::Reason>,
+    /// The verdicts behind the moves that are yet to be confirmed.
+    reasons: BTreeMap<Delivery, Judged>,
     /// Why each move that has yet to be made was last refused.
-    refused: AHashMap<Delivery, String>,
+    refused: BTreeMap<Delivery, String>,
     move_retries: Retries<Delivery>,
-    /// When all messages were last put to the policy. `None` if that is due.
-    decided: Option<Instant>,
+    digest_retries: Retries<()>,
+    /// When all messages were last asked what is due. `None` if that is to be done now.
+    asked: Option<Tick>,
     must_act: bool,
     must_show_folders: bool,
 }
 
 impl<'a> Watcher<'a> {
-    /// `None` if another watcher has the journal.
-    pub fn open(
-        shared: &'a Shared<'a>,
-        name: &str,
-        store: Box<dyn Store>,
-        journal_path: &Path,
+    fn new(
+        classifier: Rc<dyn Classifier + 'a>,
+        store: Rc<RefCell<dyn Store>>,
+        mut journal: Journal,
         options: Options,
         tell: Tell<'a>,
-    ) -> Result<Option<Self>> {
-        let mut journal_path = journal_path.to_owned();
-        if let Some(stage) = shared.stage {
-            let copy = stage.join(journal_path.file_name().unwrap_or_default());
-            if journal_path.exists() {
-                std::fs::copy(&journal_path, &copy).map_err(crate::error::cannot("copy", &journal_path))?;
-            }
-            journal_path = copy;
-        }
-        let Some(mut journal) = Journal::open(&journal_path)? else { return Ok(None) };
-        if journal.facts.corrected == Time::default() {
-            journal.change_facts(|facts| facts.corrected = Time::now());
-        }
+    ) -> Self {
+        let is_remote = store.borrow().is_remote();
         let is_first_run = !journal.facts.has_started;
-        journal.change_facts(|facts| facts.needs_fit |= is_first_run);
-        Ok(Some(Self {
-            shared,
-            name: name.into(),
+        journal.facts_mut().needs_fit |= is_first_run;
+        Self {
+            must_show_folders: is_first_run || options.is_dry_run,
+            classifier,
             options,
             store,
-            must_show_folders: is_first_run || shared.stage.is_some(),
+            is_remote,
             journal,
-            journal_path,
             tell,
             folders: Vec::new(),
-            now: Time::now(),
             rounds: survey::Rounds::default(),
+            witness: witness::Witness::default(),
             backlog: backlog::Backlog::default(),
             bodies: bodies::Bodies::default(),
-            reasons: AHashMap::new(),
-            refused: AHashMap::new(),
+            reasons: BTreeMap::new(),
+            refused: BTreeMap::new(),
             move_retries: Retries::default(),
-            decided: None,
+            digest_retries: Retries::default(),
+            asked: None,
             must_act: false,
-        }))
+        }
     }
 
     /// The first half of a pass: looks at the mailbox, and learns. With `is_last`, no pass follows soon.
-    pub fn observe(&mut self, is_last: bool) -> Result<()> {
-        self.now = Time::now();
-        self.keeping_progress(|watcher| watcher.look_and_learn(is_last))
+    fn observe(&mut self, now: HostTime, is_last: bool) -> Result<()> {
+        self.keeping_progress(now, |watcher| watcher.look_and_learn(is_last))
     }
 
-    /// The second half: judges and moves. It then looks again, so that its own moves are on record.
-    pub fn act(&mut self) -> Result<()> {
-        self.keeping_progress(|watcher| {
-            watcher.follow_corrections()?;
+    /// The second half: judges and moves.
+    fn act(&mut self, now: HostTime) -> Result<()> {
+        self.keeping_progress(now, |watcher| {
+            // A correction may have come while the other mailboxes were learned.
+            if !watcher.classifier.corrections(watcher.journal.facts.corrected).is_empty() {
+                watcher.look()?;
+                watcher.teach()?;
+                watcher.must_act = true;
+            }
             watcher.answer_undo()?;
-            if watcher.must_act || watcher.journal.has_news || watcher.is_review_due()? {
+            if watcher.must_act || watcher.must_judge_again()? {
                 watcher.judge_mail()?;
-                if watcher.carry_out_moves()? {
-                    watcher.survey()?;
-                }
+                watcher.carry_out_moves()?;
                 watcher.must_act = false;
             }
-            Ok(())
+            watcher.deliver_digest()
         })?;
-        if !self.store.is_remote() {
+        if !self.is_remote {
             self.bodies = bodies::Bodies::default();
         }
         Ok(())
     }
 
     /// The journal only ever holds what is true, so what a failed pass has found out is kept.
-    fn keeping_progress(&mut self, work: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+    fn keeping_progress<T>(&mut self, now: HostTime, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        self.journal.facts_mut().clock.advance(now);
         let result = work(self);
         if result.is_err() {
-            self.decided = None;
+            self.asked = None;
         }
+        self.tell_places();
         let committed = self.journal.commit();
-        result.and(committed)
+        result.and_then(|value| committed.map(|()| value))
     }
 
     fn look_and_learn(&mut self, is_last: bool) -> Result<()> {
-        self.check_model(self.shared.engine.lessons_learned(self.shared.user)?)?;
-        self.survey()?;
+        self.check_model(self.classifier.lessons_learned()?)?;
+        let now = self.now();
+        let has_retries = self.rounds.missed.release_due(now) | self.move_retries.release_due(now);
+        self.digest_retries.release_due(now);
+        let is_due = has_retries || self.asked.is_none_or(|then| now.since(then) >= QUIET_TIME);
+        self.rounds.must_identify |= is_due;
+        self.look()?;
         if std::mem::take(&mut self.must_show_folders) {
             let folders = self.describe_folders();
-            (self.tell)(Event::Folders(&folders))?;
-        }
-        let has_retries = self.rounds.missed.release_due() | self.move_retries.release_due();
-        let is_due = has_retries || self.decided.is_none_or(|time| time.elapsed() >= QUIET_TIME);
-        if is_due {
-            self.folders.clone().iter().try_for_each(|folder| self.identify(folder))?;
+            (self.tell)(News::Folders(&folders))?;
         }
         if !(is_due || self.journal.has_news || self.backlog.is_under_way) {
             return Ok(());
         }
         self.must_act = true;
-        self.journal.has_news = false;
-        self.learn()?;
-        let is_filtering = self.journal.facts.reviewed.is_some() && self.store.is_remote() && !is_last;
+        // The owner's corrections come first, because they may change what the waiting mail is judged to be.
+        self.teach()?;
+        self.end_waits()?;
+        let is_filtering = self.journal.facts.judged_again.is_some() && self.is_remote && !is_last;
         self.read_backlog(is_filtering.then(|| Instant::now() + BACKLOG_SLICE))?;
-        if std::mem::take(&mut self.journal.has_news) {
-            self.learn()?;
-        }
-        let lessons = self.shared.engine.lessons_learned(self.shared.user)?.unwrap_or(0);
-        self.journal.change_facts(|facts| {
-            facts.is_in_doubt &= self.backlog.left > 0;
-            facts.model_lessons = lessons;
-        });
-        self.decided = Some(Instant::now());
+        self.all_due(|due| due.oblivion.then_some(())).into_keys().for_each(|one| self.journal.forget(one));
+        let facts = self.journal.facts_mut();
+        facts.model_lessons = self.classifier.lessons_learned()?;
+        facts.is_in_doubt &= self.backlog.left > 0;
+        (self.asked, self.journal.has_news) = (Some(now), false);
         Ok(())
     }
 
-    /// `lessons` is how many messages the model has ever learned, if there is one.
-    fn check_model(&mut self, lessons: Option<u32>) -> Result<()> {
-        if lessons.is_none() {
-            self.shared.engine.change(self.shared.user, Some(&ModelOptions::default()), |_| Ok(()))?;
-            self.journal.write_anew();
-        }
-        if lessons.unwrap_or(0) < self.journal.facts.model_lessons {
+    /// `lessons` is how many messages the model has ever learned.
+    fn check_model(&mut self, lessons: u32) -> Result<()> {
+        self.journal.write_anew()?;
+        if lessons < self.journal.facts.model_lessons {
             log::warn!(
-                "the model has vanished, or an older one has taken its place; learning {} again",
-                self.name
+                "the model has vanished, or an older one has taken its place; learning the mailbox again"
             );
-            self.owe_all_lessons();
-            self.journal.change_facts(|facts| (facts.model_lessons, facts.reviewed) = (0, None));
+            self.all_lives(Life::has_lesson)
+                .into_iter()
+                .for_each(|one| self.journal.record(one, Event::LessonLost));
+            let facts = self.journal.facts_mut();
+            (facts.model_lessons, facts.judged_again) = (0, None);
         }
         Ok(())
     }
@@ -272,19 +262,13 @@ impl<'a> Watcher<'a> {
             let mail: Vec<_> =
                 self.journal.copies(folder.key()).filter(|(_, copy)| copy.flags.is_mail()).collect();
             let unread = mail.iter().filter(|(_, copy)| !copy.flags.is_read).count();
-            let is_backup =
-                self.journal.folders.get(&folder.key()).is_some_and(|known| known.facts.is_backup);
             let role = match &folder.category {
-                _ if is_backup => "backup of junk".into(),
                 Some(label) => format!("sorted as {label}"),
                 None if folder.purpose == Purpose::Junk && Some(folder.key()) != junk => "more junk".into(),
                 None => folder.purpose.name().into(),
             };
-            FolderSummary {
-                name: folder.to_string(),
-                role,
-                counts: folder.purpose.is_read().then_some((mail.len(), unread)),
-            }
+            let counts = folder.purpose.is_read().then_some((mail.len(), unread));
+            FolderSummary { name: folder.to_string(), role, counts }
         };
         let mut folders: Vec<_> = self.folders.iter().collect();
         folders.sort_by_key(|folder| (!folder.is_the_inbox(), &folder.levels));
@@ -296,8 +280,21 @@ impl<'a> Watcher<'a> {
         self.refused.values().min().map(|cause| Error::new(ErrorKind::Io, cause))
     }
 
-    fn is_rehearsal(&self) -> bool {
-        self.shared.stage.is_some()
+    fn now(&self) -> Tick {
+        self.journal.now().tick
+    }
+
+    fn due(&self, life: &Life) -> Due {
+        life.due(self.now(), clock::DAY * self.options.settle_days)
+    }
+
+    /// The messages for which one kind of thing is due, each with that.
+    fn all_due<T>(&self, kind: impl Fn(Due) -> Option<T>) -> BTreeMap<Delivery, T> {
+        self.journal.lives().filter_map(|(delivery, life)| Some((delivery, kind(self.due(life))?))).collect()
+    }
+
+    fn all_lives(&self, is_wanted: impl Fn(&Life) -> bool) -> Vec<Delivery> {
+        self.journal.lives().filter(|(_, life)| is_wanted(life)).map(|(delivery, _)| delivery).collect()
     }
 
     fn folder(&self, key: FolderKey) -> Option<&Folder> {
@@ -308,19 +305,7 @@ impl<'a> Watcher<'a> {
         self.folders.iter().find(|folder| folder.purpose == Purpose::Junk)
     }
 
-    fn clock(&self) -> Clock {
-        Clock {
-            now: self.now,
-            settle_days: self.options.settle_days,
-            is_in_doubt: self.journal.facts.is_in_doubt,
-        }
-    }
-
-    fn revision(&self) -> Result<u64> {
-        self.shared.engine.revision(self.shared.user)
-    }
-
-    fn record(&self, delivery: Delivery, draft: Draft, action: Action) {
-        self.shared.recorder.add(draft, Actor::watcher(&self.name, delivery.0.0, self.shared.user), action);
+    fn inbox(&self) -> Option<&Folder> {
+        self.folders.iter().filter(|one| one.purpose == Purpose::Inbox).min_by_key(|one| !one.is_the_inbox())
     }
 }

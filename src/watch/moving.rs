@@ -1,277 +1,197 @@
-//! Carries out moves. Each is in the journal before it is made, so that it is never taken for the owner's.
+//! Tries the moves that are due, and tells of those that are then seen to have arrived.
 
+use super::classifier::{Delivery, Judged};
 use super::folder::{Folder, FolderKey, Purpose};
-use super::judging::subject_of;
-use super::policy::Class;
-use super::store::{CopyKey, Move, Progress};
-
-use super::track::{Delivery, Errand, KnownCopy, Leaving, Status, Trip};
-use super::{Event, Watcher};
+use super::life::{Answer, Circumstance, Errand, Event, Move, Step, Target};
+use super::store::{CopyKey, Progress, Transfer};
+use super::{News, Watcher};
 use crate::error::{ErrorKind, Result};
-use crate::filter::verdict::Verdict;
-use crate::history::{Action, Draft};
-use crate::time::Time;
-use ahash::{AHashMap, AHashSet};
+use crate::history::Action;
+use ahash::AHashMap;
 use std::collections::BTreeMap;
 
-/// What is told of a move.
-#[derive(Default)]
-pub struct Reason {
-    pub subject: String,
-    pub verdict: Option<Verdict>,
-    pub draft: Draft,
+/// Each round moves one copy of each message and then looks. What is left after so many waits for the next pass.
+const MOST_ROUNDS: usize = 4;
+
+struct Planned {
+    delivery: Delivery,
+    made: Move,
+    is_copied: bool,
 }
 
 impl Watcher<'_> {
-    /// `choose` says why each copy is to be moved, if it is, and where to. No folder means Junk.
-    pub(super) fn plan(
-        &mut self,
-        choose: impl Fn(&Folder, Delivery, &KnownCopy) -> Option<(Errand, Option<FolderKey>)>,
-    ) {
-        for folder in &self.folders {
-            let choice =
-                |(key, copy): (CopyKey, KnownCopy)| Some((key, choose(folder, copy.live()?, &copy)?));
-            for (key, (errand, to)) in
-                self.journal.copies(folder.key()).filter_map(choice).collect::<Vec<_>>()
-            {
-                let leaving = Leaving { errand, to, is_tried: false, is_refused: false, is_told: false };
-                self.journal.change_copy(folder.key(), key, |copy| copy.leaving = Some(leaving));
+    /// A message that cannot be moved stops no other.
+    pub(super) fn carry_out_moves(&mut self) -> Result<()> {
+        if self.options.is_dry_run {
+            return self.rehearse_moves();
+        }
+        for _ in 0..MOST_ROUNDS {
+            let steps = self.all_due(|due| due.step);
+            self.refused.retain(|delivery, _| steps.contains_key(delivery));
+            self.reasons.retain(|delivery, _| steps.contains_key(delivery));
+            let mut routes = BTreeMap::<_, Vec<_>>::new();
+            let mut must_look = false;
+            for (delivery, step) in steps {
+                match step {
+                    Step::Try { .. } if self.move_retries.is_waiting(&delivery) => continue,
+                    Step::Try { order, from, key, is_copied }
+                        if let Some(to) = self.target(order.to).map(Folder::key).filter(|&to| to != from) =>
+                    {
+                        let made = Move { order, from, key, to };
+                        routes.entry((from, to)).or_default().push(Planned { delivery, made, is_copied });
+                        continue;
+                    }
+                    Step::Look => {}
+                    _ => self.journal.record(delivery, Event::Answered(Answer::CalledOff)),
+                }
+                must_look = true;
             }
+            for ((from, to), planned) in routes {
+                must_look |= self.transfer(from, to, planned)?;
+            }
+            if !must_look {
+                break;
+            }
+            self.look()?;
+        }
+        Ok(())
+    }
+
+    fn target(&self, target: Target) -> Option<&Folder> {
+        match target {
+            Target::Junk => self.junk(),
+            Target::Inbox => self.inbox(),
+            Target::Folder(key) => self.folder(key).or_else(|| self.inbox()),
         }
     }
 
-    /// Spam goes from the inbox and the owner's folders to Junk, and ham from there to where it came from.
-    pub(super) fn plan_corrections(
-        &mut self,
-        misplaced: &AHashMap<Delivery, (Class, Option<Trip>)>,
-        errand: Errand,
-    ) {
-        if misplaced.is_empty() {
-            return;
-        }
-        self.call_off(&misplaced.keys().copied().collect());
-        let homes: AHashMap<_, _> =
-            misplaced.iter().map(|(&delivery, (_, trip))| (delivery, self.home_of(*trip))).collect();
-        let whereabouts = self.whereabouts();
-        self.plan(|folder, delivery, _| match (misplaced.get(&delivery)?.0, folder.purpose) {
-            (Class::Spam, Purpose::Inbox | Purpose::Own) => Some((errand, None)),
-            (Class::Ham, Purpose::Junk) if whereabouts[&delivery].places.wanted == 0 => {
-                Some((errand, Some(homes[&delivery]?)))
-            }
-            _ => None,
-        });
-    }
-
-    /// The folder that a message came from, or else the inbox.
-    pub(super) fn home_of(&self, trip: Option<Trip>) -> Option<FolderKey> {
-        let inbox = || {
-            self.folders
-                .iter()
-                .filter(|one| one.purpose == Purpose::Inbox)
-                .min_by_key(|one| !one.is_the_inbox())
+    /// Returns whether the mailbox may have changed.
+    fn transfer(&mut self, from: FolderKey, to: FolderKey, mut planned: Vec<Planned>) -> Result<bool> {
+        let Some((source, target)) = self.folder(from).cloned().zip(self.folder(to).cloned()) else {
+            return Ok(false);
         };
-        trip.and_then(|trip| self.folder(trip.from)).or_else(inbox).map(Folder::key)
-    }
-
-    /// Ends the moves of these messages that are not yet made. Whatever copy was made is no doing of the owner's.
-    pub(super) fn call_off(&mut self, deliveries: &AHashSet<Delivery>) {
-        let mut stopped = Vec::new();
-        for (&folder, known) in &self.journal.folders {
-            let leaving = known.copies.iter().filter(|(_, copy)| copy.leaving.is_some());
-            let leaving = leaving.filter_map(|(&key, copy)| Some((folder, key, copy.delivery()?)));
-            stopped.extend(leaving.filter(|(.., delivery)| deliveries.contains(delivery)));
-        }
-        if stopped.is_empty() {
-            return;
-        }
-        let whereabouts = self.whereabouts();
-        for (folder, key, delivery) in stopped {
-            self.journal.change_copy(folder, key, |copy| copy.leaving = None);
-            self.journal.change_track(delivery, |track| track.seen.junk = whereabouts[&delivery].places.junk);
-            self.reasons.remove(&delivery);
-        }
-    }
-
-    /// Returns whether it moved anything. A message that cannot be moved stops no other.
-    pub(super) fn carry_out_moves(&mut self) -> Result<bool> {
-        let mut refused = std::mem::take(&mut self.refused);
-        let mut routes = BTreeMap::<_, Vec<_>>::new();
-        let mut untold = AHashSet::new();
-        for folder in &self.folders {
-            for (key, copy) in self.journal.copies(folder.key()) {
-                let Some((delivery, leaving)) = copy.delivery().zip(copy.leaving) else { continue };
-                if self.move_retries.is_waiting(&delivery) {
-                    self.refused.extend(refused.remove_entry(&delivery));
-                } else {
-                    routes.entry((folder.key(), leaving.to)).or_default().push((key, delivery, leaving));
-                    untold.extend(
-                        (!leaving.is_told && !self.reasons.contains_key(&delivery)).then_some(delivery),
-                    );
-                }
+        planned.sort_unstable_by_key(|one| one.made.key);
+        let mut transfers = Vec::new();
+        for &Planned { delivery, made, is_copied } in &planned {
+            let errand = made.order.errand;
+            let is_ordered = !errand.is_a_guess() && (errand != Errand::Return || is_copied);
+            let earlier = self
+                .journal
+                .sighting(delivery)
+                .in_folder(to)
+                .filter(|_| is_copied)
+                .map(|copy| copy.key)
+                .collect();
+            transfers.push(Transfer { key: made.key, is_ordered, earlier });
+            if !self.journal.life(delivery).is_some_and(|life| life.is_still_trying(made)) {
+                self.journal.record(delivery, Event::Tried(made));
             }
-        }
-        self.find_reasons(untold)?;
-        let mut has_moved = false;
-        for ((from, to), mut planned) in routes {
-            planned.sort_unstable_by_key(|(key, ..)| *key);
-            let to = to.map_or(self.junk(), |to| self.folder(to)).cloned();
-            match (self.folder(from).cloned(), to) {
-                (Some(from), to) if self.is_rehearsal() => {
-                    planned.iter().try_for_each(|&(key, ..)| self.tell_move(&from, key, to.as_ref()))?
-                }
-                (Some(from), Some(to)) => has_moved |= self.transfer(&from, &to, &planned)?,
-                _ => {
-                    self.note_stayed(planned.iter().map(|&(_, delivery, leaving)| (delivery, leaving.errand)))
-                }
-            }
-        }
-        Ok(has_moved)
-    }
-
-    /// For moves that were planned without the message in hand, or by a watcher that was then stopped.
-    fn find_reasons(&mut self, untold: AHashSet<Delivery>) -> Result<()> {
-        if untold.is_empty() {
-            return Ok(());
-        }
-        self.bodies.fetch(&mut *self.store, &self.folders, &self.journal, untold, &mut |delivery, raw| {
-            let mut reason = Reason { subject: raw.map(subject_of).unwrap_or_default(), ..Reason::default() };
-            if let Some(raw) = raw.filter(|_| self.journal.track(delivery).status.suspected_since().is_some())
-                && let Some(judged) =
-                    self.shared.judge(&self.shared.engine.judges(self.shared.user)?, raw, false)?
-            {
-                (reason.verdict, reason.draft) = (Some(judged.verdict), judged.draft);
-            }
-            self.reasons.insert(delivery, reason);
-            Ok(())
-        })
-    }
-
-    fn transfer(
-        &mut self,
-        from: &Folder,
-        to: &Folder,
-        planned: &[(CopyKey, Delivery, Leaving)],
-    ) -> Result<bool> {
-        let mut there = AHashMap::<_, Vec<_>>::new();
-        for (key, copy) in self.journal.copies(to.key()) {
-            copy.live().inspect(|&delivery| there.entry(delivery).or_default().push(key));
-        }
-        let mut moves = Vec::new();
-        for &(key, delivery, leaving) in planned {
-            let earlier = there.get(&delivery).filter(|_| leaving.is_tried).cloned().unwrap_or_default();
-            moves.push(Move {
-                key,
-                is_ordered: matches!(leaving.errand, Errand::Undo | Errand::Correction),
-                earlier,
-            });
-            self.journal.change_copy(from.key(), key, |copy| {
-                copy.leaving = Some(Leaving { is_tried: true, is_refused: false, ..leaving })
-            });
         }
         self.journal.commit()?;
+        self.rounds.suspect_folders.extend([from, to]);
         let mut reports = AHashMap::new();
-        let result =
-            self.store.transfer(from, to, &moves, &mut |key, progress| drop(reports.insert(key, progress)));
+        let result = self
+            .store
+            .borrow_mut()
+            .transfer(&source, &target, &transfers, &mut |key, progress| drop(reports.insert(key, progress)));
         // A refusal of all that is not the connection's fault is no reason to stop watching either.
         let refusal =
             result.as_ref().err().filter(|error| error.kind() == ErrorKind::Io).map(ToString::to_string);
-        let mut has_moved = false;
-        let mut stayed = Vec::new();
-        for &(key, delivery, leaving) in planned {
-            match reports.remove(&key) {
+        let mut has_changed = false;
+        for Planned { delivery, made, is_copied } in planned {
+            self.refused.remove(&delivery);
+            match reports.remove(&made.key) {
                 Some(Progress::Moved(new_key)) => {
-                    has_moved = true;
-                    self.tell_move(from, key, Some(to))?;
-                    self.note_arrival(from, key, new_key);
+                    has_changed = true;
+                    self.journal.record(delivery, Event::Answered(Answer::Done));
+                    new_key.into_iter().for_each(|new_key| self.see_arrival(delivery, made, new_key));
                 }
-                Some(Progress::Begun) => {
-                    has_moved |= !leaving.is_told;
-                    self.tell_move(from, key, Some(to))?;
+                Some(Progress::Stayed) => {
+                    has_changed = true;
+                    self.journal.record(delivery, Event::Answered(Answer::Stayed));
                 }
-                Some(Progress::Stayed) => stayed.push((delivery, leaving.errand)),
-                Some(Progress::Refused(error)) => self.note_refused(from, key, error.to_string()),
-                None => refusal.iter().for_each(|refusal| self.note_refused(from, key, refusal.clone())),
+                Some(Progress::Begun) => has_changed |= !is_copied,
+                Some(Progress::Refused(error)) => {
+                    self.journal.record(delivery, Event::Answered(Answer::Refused));
+                    self.put_off(delivery, error.to_string());
+                }
+                None => refusal.iter().for_each(|cause| self.put_off(delivery, cause.clone())),
             }
         }
-        self.note_stayed(stayed.into_iter());
         self.journal.commit()?;
-        if refusal.is_some() { Ok(has_moved) } else { result.map(|()| has_moved) }
+        if refusal.is_some() { Ok(has_changed) } else { result.map(|()| has_changed) }
     }
 
-    /// Once for each move.
-    pub(super) fn tell_move(&mut self, from: &Folder, key: CopyKey, to: Option<&Folder>) -> Result<()> {
-        let copy = self.journal.copy(from.key(), key);
-        let Some((delivery, leaving)) = copy.and_then(|copy| copy.delivery().zip(copy.leaving)) else {
-            return Ok(());
-        };
-        if leaving.is_told {
+    /// The store has named the new copy, which is as good as a listing. So a rescue before the next look shows too.
+    fn see_arrival(&mut self, delivery: Delivery, made: Move, new_key: CopyKey) {
+        let copy = self.journal.copy(made.from, made.key);
+        self.journal.set_copy(made.from, made.key, None);
+        self.journal.set_copy(made.to, new_key, copy);
+        self.journal.record(delivery, Event::Seen(self.journal.sighting(delivery), Circumstance::Usual));
+    }
+
+    fn put_off(&mut self, delivery: Delivery, cause: String) {
+        self.move_retries.failed(delivery, self.now());
+        self.refused.insert(delivery, cause);
+    }
+
+    pub(super) fn confirm_moves(&mut self) -> Result<()> {
+        if !self.journal.has_news && self.asked.is_some() {
             return Ok(());
         }
-        self.journal
-            .change_copy(from.key(), key, |copy| copy.leaving = Some(Leaving { is_told: true, ..leaving }));
-        let Reason { subject, verdict, draft } = self.reasons.remove(&delivery).unwrap_or_default();
-        let to = to.filter(|_| leaving.to.is_some()).map_or_else(|| "Junk".into(), Folder::to_string);
-        let action = match leaving.errand {
-            Errand::Sort => Action::Sorted(to.clone()),
-            Errand::Undo => Action::Undone,
-            _ if leaving.to.is_none() => Action::Moved,
-            _ => Action::Returned,
-        };
-        self.record(delivery, draft, action);
-        (self.tell)(Event::Moved {
-            errand: leaving.errand,
-            to: &to,
-            subject: &subject,
-            verdict: verdict.as_ref(),
+        let arrived = self.all_due(|due| due.confirmation);
+        let mut reasons = self.take_reasons(arrived.keys().copied().collect())?;
+        let mut rows = Vec::new();
+        for (&delivery, &Move { order, to, .. }) in &arrived {
+            let to = self.folder(to).filter(|folder| folder.purpose != Purpose::Junk).map(Folder::to_string);
+            let action = match (order.errand, &to) {
+                (_, None) => Action::Moved,
+                (Errand::Sort, Some(to)) => Action::Sorted(to.clone()),
+                (Errand::Undo, _) => Action::Undone,
+                _ => Action::Returned,
+            };
+            let reason = reasons.remove(&delivery).unwrap_or_default();
+            self.tell_move(order.errand, to, &reason)?;
+            // After the owner's word, a verdict only repeats that.
+            let is_by_verdict = !matches!(order.errand, Errand::Correction | Errand::Undo);
+            rows.push((delivery, if is_by_verdict { reason.draft } else { Default::default() }, action));
+        }
+        self.classifier.record(rows);
+        arrived.into_keys().for_each(|delivery| self.journal.record(delivery, Event::Confirmed));
+        Ok(())
+    }
+
+    /// A move that was ordered without the message in hand, or by a watcher that was then stopped, has none yet.
+    fn take_reasons(&mut self, moved: Vec<Delivery>) -> Result<BTreeMap<Delivery, Judged>> {
+        let unknown = moved.iter().copied().filter(|one| !self.reasons.contains_key(one)).collect();
+        let (judged, fetched) = self.judge(unknown);
+        self.reasons.extend(judged.into_iter().filter_map(|(delivery, judged)| Some((delivery, judged?))));
+        fetched.map(|()| moved.iter().filter_map(|one| self.reasons.remove_entry(one)).collect())
+    }
+
+    /// `to` is `None` for Junk.
+    fn tell_move(&mut self, errand: Errand, to: Option<String>, reason: &Judged) -> Result<()> {
+        let verdict = reason.verdict.as_ref().filter(|_| matches!(errand, Errand::Spam | Errand::Return));
+        (self.tell)(News::Moved {
+            errand,
+            to: to.as_deref().unwrap_or("Junk"),
+            subject: &reason.subject,
+            verdict,
         })
     }
 
-    /// Puts the message where the policy will next find it, so that it sees no change.
-    pub(super) fn note_arrival(&mut self, from: &Folder, key: CopyKey, new_key: Option<CopyKey>) {
-        let Some(copy) = self.journal.copy(from.key(), key) else { return };
-        let Some((delivery, leaving)) = copy.delivery().zip(copy.leaving) else { return };
-        // A server may keep the original, marked as deleted. The next listing tells.
-        self.journal
-            .change_copy(from.key(), key, |copy| (copy.leaving, copy.flags.is_deleted) = (None, true));
-        let Some(to) = leaving.to.map_or(self.junk(), |to| self.folder(to)).cloned() else { return };
-        if let Some(new_key) = new_key {
-            self.journal.set_copy(to.key(), new_key, Some(KnownCopy { leaving: None, ..copy }));
-        }
-        self.journal.change_track(delivery, |track| {
-            track.seen.add(from.purpose, -1);
-            track.seen.add(to.purpose, 1);
-            track.seen.category = to.category.as_ref().map(|_| to.key());
-            let trip = Trip { time: Time::now(), from: from.key(), to: to.key() };
-            track.trip = matches!(leaving.errand, Errand::Spam | Errand::Sort).then_some(trip);
-            if leaving.errand == Errand::Spam && track.status.suspected_since().is_some() {
-                track.status = Status::Moved(trip.time);
-            }
+    /// Tells of each move as if it had been made, and only once.
+    fn rehearse_moves(&mut self) -> Result<()> {
+        let orders = self.all_due(|due| match due.step {
+            Some(Step::Try { order, .. }) => Some(order),
+            _ => None,
         });
-    }
-
-    fn note_refused(&mut self, from: &Folder, key: CopyKey, cause: String) {
-        self.journal.change_copy(from.key(), key, |copy| {
-            copy.leaving.iter_mut().for_each(|leaving| leaving.is_refused = true);
-            if let Some(delivery) = copy.delivery() {
-                self.move_retries.failed(delivery);
-                self.refused.insert(delivery, cause);
-            }
-        });
-    }
-
-    /// The owner got to them first.
-    fn note_stayed(&mut self, stayed: impl Iterator<Item = (Delivery, Errand)>) {
-        let mut all = AHashSet::new();
-        for (delivery, errand) in stayed {
-            all.insert(delivery);
-            self.journal.change_track(delivery, |track| match errand {
-                Errand::Spam => track.status = Status::Kept,
-                Errand::Return | Errand::Undo if track.seen.in_junk() => track.status = Status::Unlearned,
-                _ => {}
-            });
+        let reasons = self.take_reasons(orders.keys().copied().collect())?;
+        for (delivery, order) in orders {
+            let to = self.target(order.to).filter(|_| order.to != Target::Junk).map(Folder::to_string);
+            self.tell_move(order.errand, to, reasons.get(&delivery).unwrap_or(&Judged::default()))?;
+            self.journal.record(delivery, Event::Answered(Answer::CalledOff));
         }
-        if !all.is_empty() {
-            self.call_off(&all);
-        }
+        Ok(())
     }
 }

@@ -1,14 +1,15 @@
 //! When to try a single message again. The wait doubles, so a passing fault costs seconds and a lasting one little.
 
+use super::clock::Tick;
 use ahash::AHashMap;
 use std::hash::Hash;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 const FIRST_WAIT: Duration = Duration::from_secs(2);
 const LONGEST_WAIT: Duration = Duration::from_secs(600);
 
 struct Failure {
-    time: Instant,
+    time: Tick,
     wait: Duration,
     is_waiting: bool,
 }
@@ -22,9 +23,9 @@ impl<K> Default for Retries<K> {
 }
 
 impl<K: Eq + Hash> Retries<K> {
-    pub fn failed(&mut self, key: K) {
+    pub fn failed(&mut self, key: K, now: Tick) {
         let wait = self.0.get(&key).map_or(FIRST_WAIT, |last| LONGEST_WAIT.min(2 * last.wait));
-        self.0.insert(key, Failure { time: Instant::now(), wait, is_waiting: true });
+        self.0.insert(key, Failure { time: now, wait, is_waiting: true });
     }
 
     pub fn is_waiting(&self, key: &K) -> bool {
@@ -32,9 +33,9 @@ impl<K: Eq + Hash> Retries<K> {
     }
 
     /// Ends the waits that are over, and returns whether there were any.
-    pub fn release_due(&mut self) -> bool {
-        self.0.retain(|_, failure| failure.is_waiting || failure.time.elapsed() < 2 * LONGEST_WAIT);
-        let due = self.0.values_mut().filter(|one| one.is_waiting && one.time.elapsed() >= one.wait);
+    pub fn release_due(&mut self, now: Tick) -> bool {
+        self.0.retain(|_, failure| failure.is_waiting || now.since(failure.time) < 2 * LONGEST_WAIT);
+        let due = self.0.values_mut().filter(|one| one.is_waiting && now.since(one.time) >= one.wait);
         due.map(|failure| failure.is_waiting = false).count() > 0
     }
 }

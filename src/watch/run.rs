@@ -1,16 +1,17 @@
 //! Keeps the watchers of several mailboxes going, each on a thread of its own, and records how they fare.
 
-use super::mailbox::{Mailbox, status_id};
+use super::classifier::{Account, Classifier};
+use super::clock::HostTime;
+use super::journal::{Journal, Vitals};
+use super::mailbox::Mailbox;
 use super::store::Store;
-use super::undo::{self, Undone};
-use super::{Errand, Event, Options, Shared, Tell, Watcher};
+use super::undo::{self, Request, Undone};
+use super::{Options, Shared, Tell, Watcher};
 use crate::error::{Error, ErrorKind, Result, cannot};
-use crate::features::parameters::ModelOptions;
 use crate::parallel::lock;
-use crate::status::Reporter;
 use crate::time::Time;
 use std::cell::RefCell;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Condvar, Mutex, PoisonError};
@@ -66,12 +67,11 @@ fn busy() -> Error {
 struct Worker<'a> {
     run: &'a Run<'a>,
     job: &'a Job,
+    classifier: Rc<dyn Classifier + 'a>,
+    store: Option<Rc<RefCell<dyn Store>>>,
     /// Until the watcher takes it over.
-    store: Option<Box<dyn Store>>,
+    journal: Option<Journal>,
     watcher: Option<Watcher<'a>>,
-    reporter: Rc<RefCell<Reporter>>,
-    /// Another watcher has this mailbox, and its status.
-    is_second: bool,
 }
 
 impl<'a> Run<'a> {
@@ -105,23 +105,29 @@ impl<'a> Run<'a> {
     /// The second value says that a running watcher did it.
     pub fn undo(&'a self, job: &'a Job, since: Time) -> Result<(Undone, bool)> {
         let mut worker = Worker::new(self, job);
+        let own = job.mailbox.journal(&self.shared.folder);
+        let advice = "this mailbox has not been watched with this model; check its name and --model";
+        let path =
+            if own.exists() { own } else { worker.twin_journal()?.ok_or_else(|| Error::invalid(advice))? };
+        let (start, mut request) = (Instant::now(), None::<Request>);
         loop {
-            let journal = worker.find_journal()?;
-            if !journal.exists() {
-                return Err(Error::invalid(
-                    "this mailbox has not been watched with this model; check its name and --model",
-                ));
-            }
-            let store = worker.store.take().map_or_else(|| worker.new_store(), Ok)?;
-            let (name, tell) = (&job.mailbox.name, (self.teller)(&job.mailbox));
-            if let Some(mut watcher) =
-                Watcher::open(self.shared, name, store, &journal, job.options.clone(), tell)?
-            {
-                return watcher.undo(since).map(|undone| (undone, false));
-            }
-            if let Some(undone) = undo::ask_watcher(&journal, since, || super::journal::is_free(&journal))? {
+            // Whoever has the journal may be another `undo`, which answers nobody. Trying the lock takes a moment.
+            let journal = worker.open_journal(&path)?;
+            if let Some(undone) = request.as_ref().map(Request::answer).transpose()?.flatten() {
                 return Ok((undone, true));
             }
+            if let Some(journal) = journal {
+                drop(request);
+                return worker
+                    .new_watcher(journal)?
+                    .undo(HostTime::now(), since)
+                    .map(|undone| (undone, false));
+            }
+            if start.elapsed() > undo::PATIENCE {
+                let advice = "the running `spamlsh watch` does not answer; see `spamlsh status`, or stop it and try again";
+                return Err(Error::new(ErrorKind::Io, advice));
+            }
+            request = request.or_else(|| Request::make(&path, since).ok());
         }
     }
 
@@ -135,95 +141,110 @@ impl<'a> Run<'a> {
 
 impl<'a> Worker<'a> {
     fn new(run: &'a Run<'a>, job: &'a Job) -> Self {
-        Self { run, job, store: None, watcher: None, reporter: Rc::default(), is_second: false }
+        let classifier = Rc::new(Account { shared: run.shared, name: &job.mailbox.name });
+        Self { run, job, classifier, store: None, journal: None, watcher: None }
     }
 
-    fn new_store(&self) -> Result<Box<dyn Store>> {
-        self.job.mailbox.store(self.run.shared.engine.settings().max_size)
+    fn store(&mut self) -> Result<Rc<RefCell<dyn Store>>> {
+        let new = || self.job.mailbox.store(self.run.shared.engine.settings().max_size);
+        Ok(self.store.insert(self.store.clone().map_or_else(new, Ok)?).clone())
     }
 
-    /// It may be that of the same mailbox under another name.
-    fn find_journal(&mut self) -> Result<PathBuf> {
-        let (mailbox, shared) = (&self.job.mailbox, self.run.shared);
-        let own = mailbox.journal(&shared.folder);
-        if own.exists() {
-            return Ok(own);
-        }
-        let store = self.store.take().map_or_else(|| self.new_store(), Ok)?;
-        let store = self.store.insert(store);
+    /// `None` if another program has it.
+    fn open_journal(&self, path: &Path) -> Result<Option<Journal>> {
+        if self.job.options.is_dry_run { Journal::rehearsal(path).map(Some) } else { Journal::open(path) }
+    }
+
+    /// Opens the journal, and has `status` show the mailbox.
+    fn take_up(&mut self, path: &Path) -> Result<&mut Journal> {
+        let mut journal = self.open_journal(path)?.ok_or_else(busy)?;
+        let vitals = journal.facts_mut().vitals.get_or_insert_default();
+        (vitals.mailbox, vitals.is_once) = (self.job.mailbox.name.clone(), self.run.is_once);
+        vitals.is_alive();
+        journal.commit()?;
+        Ok(self.journal.insert(journal))
+    }
+
+    /// The journal of the same mailbox under another name.
+    fn twin_journal(&mut self) -> Result<Option<PathBuf>> {
+        let store = self.store()?;
         // A mistyped account makes no model.
-        store.folders()?;
-        let Some(twin) = mailbox.twin_journal(&shared.folder, &mut **store)? else { return Ok(own) };
-        if shared.stage.is_none() {
-            log::info!(
-                "{} is a mailbox that has been watched under another name; going on from there",
-                mailbox.name
-            );
-            std::os::unix::fs::symlink(twin.file_name().unwrap_or_default(), &own)
-                .map_err(cannot("create", &own))?;
-            self.reporter.take().discard();
-        }
-        Ok(twin)
+        store.borrow_mut().folders()?;
+        self.job.mailbox.twin_journal(&self.run.shared.folder, &mut *store.borrow_mut(), &*self.classifier)
     }
 
-    fn start_reporting(&mut self) {
-        let (mailbox, shared) = (&self.job.mailbox, self.run.shared);
-        if shared.stage.is_none() && !self.reporter.borrow().is_on() {
-            let id = status_id(&mailbox.journal(&shared.folder));
-            self.reporter.replace(Reporter::start(&shared.folder, &id, &mailbox.name, self.run.is_once));
-        }
+    fn new_watcher(&mut self, journal: Journal) -> Result<Watcher<'a>> {
+        let (store, tell) = (self.store()?, (self.run.teller)(&self.job.mailbox));
+        Ok(Watcher::new(self.classifier.clone(), store, journal, self.job.options.clone(), tell))
     }
 
     fn open(&mut self) -> Result<Watcher<'a>> {
-        let (mailbox, shared) = (&self.job.mailbox, self.run.shared);
-        let journal = self.find_journal()?;
-        let store = self.store.take().map_or_else(|| self.new_store(), Ok)?;
-        shared.engine.change(shared.user, Some(&ModelOptions::default()), |_| Ok(()))?;
-        let (mut tell, reporter) = ((self.run.teller)(mailbox), self.reporter.clone());
-        let count_and_tell = Box::new(move |event: Event| {
-            reporter.borrow_mut().count(|counts| match event {
-                Event::Moved { errand: Errand::Spam, .. } => counts.moved += 1,
-                Event::Moved { errand: Errand::Sort, .. } => counts.sorted += 1,
-                Event::Missed => counts.missed += 1,
-                Event::Rescued => counts.rescued += 1,
-                Event::Progress { done, total } => counts.backlog = (total - done) as u64,
-                Event::Learned { left: Some(left), .. } => counts.backlog = left as u64,
-                _ => {}
-            });
-            tell(event)
-        });
-        let watcher =
-            Watcher::open(shared, &mailbox.name, store, &journal, self.job.options.clone(), count_and_tell)?;
-        self.is_second = watcher.is_none();
-        let mut watcher = watcher.ok_or_else(busy)?;
-        self.start_reporting();
-        watcher.check_model(shared.lessons_at_start.or(Some(0)))?;
+        let (Job { mailbox, options }, shared) = (self.job, self.run.shared);
+        let mut path = mailbox.journal(&shared.folder);
+        if self.journal.is_none() && path.exists() {
+            self.take_up(&path)?;
+        }
+        if !self.has_started()
+            && let Some(twin) = self.twin_journal()?
+        {
+            self.journal.take().map_or(Ok(()), Journal::discard)?;
+            if !options.is_dry_run {
+                log::info!(
+                    "{} is a mailbox that has been watched under another name; going on from there",
+                    mailbox.name
+                );
+                std::os::unix::fs::symlink(twin.file_name().unwrap_or_default(), &path)
+                    .map_err(cannot("create", &path))?;
+            }
+            path = twin;
+        }
+        self.store()?;
+        self.classifier.lessons_learned()?;
+        if self.journal.is_none() {
+            self.take_up(&path)?;
+        }
+        let journal = self.journal.take().unwrap_or_default();
+        let mut watcher = self.new_watcher(journal)?;
+        watcher.check_model(shared.lessons_at_start)?;
         Ok(watcher)
+    }
+
+    fn journal(&mut self) -> Option<&mut Journal> {
+        self.watcher.as_mut().map(|watcher| &mut watcher.journal).or(self.journal.as_mut())
+    }
+
+    fn has_started(&mut self) -> bool {
+        self.journal().is_some_and(|journal| journal.facts.has_started)
+    }
+
+    /// A fault in writing the status is said once, and stops no mail.
+    fn report(&mut self, change: impl FnOnce(&mut Vitals)) {
+        let Some(journal) = self.journal() else { return };
+        journal.facts_mut().vitals.as_mut().map(change);
+        if let Err(error) = journal.commit() {
+            crate::logging::warn_once(format_args!("{error}; `spamlsh status` will be out of date"));
+        }
     }
 
     /// At the first pass, all mailboxes are learned before any is judged.
     fn pass(&mut self, learning: &mut Option<Learning>) -> Result<()> {
         let watcher = self.watcher.take().map_or_else(|| self.open(), Ok)?;
         let watcher = self.watcher.insert(watcher);
-        watcher.observe(self.run.is_once)?;
+        watcher.observe(HostTime::now(), self.run.is_once)?;
         if let Some(threads) = learning.take().map(|learning| learning.0) {
             let waited = threads.has_learned.wait_while(lock(&threads.learning), |learning| *learning > 0);
             drop(waited.unwrap_or_else(PoisonError::into_inner));
         }
-        watcher.act()?;
-        let trouble = watcher.trouble();
+        watcher.act(HostTime::now())?;
+        let (trouble, is_busy) = (watcher.trouble(), watcher.backlog.is_under_way);
         if self.run.is_once {
-            return trouble.map_or(Ok(()), Err);
+            return trouble.map_or(Ok(()), Err).inspect(|()| self.report(|vitals| vitals.passed(None)));
         }
         trouble
             .iter()
             .for_each(|error| crate::logging::warn_once(format_args!("{error}; trying again later")));
-        self.reporter.borrow_mut().passed(trouble.as_ref());
-        if watcher.backlog.is_under_way { Ok(()) } else { watcher.store.wait() }
-    }
-
-    fn take_pause(&mut self) -> Option<Duration> {
-        self.watcher.as_mut().map(|watcher| &mut watcher.store).or(self.store.as_mut())?.take_pause()
+        self.report(|vitals| vitals.passed(trouble.as_ref()));
+        if is_busy { Ok(()) } else { self.store()?.borrow_mut().wait() }
     }
 
     /// Returns whether it ended well.
@@ -234,12 +255,9 @@ impl<'a> Worker<'a> {
         let (mut failures, mut complaint) = (0_u32, String::new());
         while !run.stop.load(Ordering::Relaxed) {
             let result = self.pass(&mut learning);
-            let pause = self.take_pause();
+            let pause = self.store.as_ref().and_then(|store| store.borrow_mut().take_pause());
             let error = match result {
-                Ok(()) if run.is_once => {
-                    self.reporter.borrow_mut().passed(None);
-                    return true;
-                }
+                Ok(()) if run.is_once => return true,
                 Ok(()) => {
                     if std::mem::take(&mut failures) > 0 {
                         log::info!("{about}watching again");
@@ -249,16 +267,13 @@ impl<'a> Worker<'a> {
                 }
                 Err(error) => error,
             };
-            // A mistyped path leaves no trace.
-            if !self.is_second
-                && (threads.size > 1 || mailbox.is_remote() || mailbox.journal(&run.shared.folder).exists())
-            {
-                self.start_reporting();
-                self.reporter.borrow_mut().failed(&error);
+            // A mistyped path leaves no trace, and a second watcher leaves the status to the first.
+            if self.journal().is_none() && (threads.size > 1 || mailbox.is_remote()) {
+                let _ = self.take_up(&mailbox.journal(&run.shared.folder));
             }
+            self.report(|vitals| vitals.last_error = Some(error.to_string()));
             let backoff = Duration::from_secs(1 << failures.min(10));
-            let is_known =
-                self.watcher.is_some() || threads.size > 1 || mailbox.journal(&run.shared.folder).exists();
+            let is_known = self.watcher.is_some() || threads.size > 1 || self.has_started();
             let may_pass = matches!(error.kind(), ErrorKind::Unreachable | ErrorKind::Io);
             let wait = match pause {
                 _ if !may_pass => None,

@@ -3,6 +3,7 @@
 use super::folder::Folder;
 use crate::error::{Error, Result};
 use crate::sketch::hash::Key;
+use crate::time::Time;
 use bincode::{Decode, Encode};
 use std::time::Duration;
 
@@ -83,7 +84,7 @@ pub struct Outline {
 }
 
 /// One message that is to be moved.
-pub struct Move {
+pub struct Transfer {
     pub key: CopyKey,
     /// The owner asked for this move, so it is made though the message is read or flagged.
     pub is_ordered: bool,
@@ -91,7 +92,7 @@ pub struct Move {
     pub earlier: Vec<CopyKey>,
 }
 
-impl Move {
+impl Transfer {
     pub fn allows(&self, flags: Flags) -> bool {
         if self.is_ordered { flags.is_mail() } else { flags.is_untouched() }
     }
@@ -100,7 +101,7 @@ impl Move {
 /// How far a move has come.
 #[derive(Debug)]
 pub enum Progress {
-    /// With its new key, if the store tells that.
+    /// With its new key, if the store tells that. Without one, only a listing shows whether it has arrived.
     Moved(Option<CopyKey>),
     /// It has been copied, and the original may not go yet.
     Begun,
@@ -151,9 +152,15 @@ pub trait Store {
         &mut self,
         from: &Folder,
         to: &Folder,
-        moves: &[Move],
+        moves: &[Transfer],
         report: &mut dyn FnMut(CopyKey, Progress),
     ) -> Result<()>;
+
+    /// Adds an unread message.
+    fn append(&mut self, folder: &Folder, raw: &[u8]) -> Result<()>;
+
+    /// A time no later than when a copy came to its folder or was last changed, if the store can tell.
+    fn changed_at(&mut self, folder: &Folder, key: CopyKey) -> Result<Option<Time>>;
 
     /// Returns when something may have changed, and after two seconds at the latest.
     fn wait(&mut self) -> Result<()>;

@@ -7,6 +7,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer};
 use std::net::{IpAddr, SocketAddr};
 use std::str::FromStr;
+use std::time::Duration;
 
 /// Reads a value of the file, where a number or boolean may have quotes and a port may lack them.
 pub fn however_quoted<'de, D: Deserializer<'de>, T: DeserializeOwned>(
@@ -108,6 +109,10 @@ value!(
         _ => None,
     }
 );
+value!(Period(Duration), "a span such as 12h, 1d or 7d, or 0 for never", |text| match text {
+    "0" => Some(Duration::ZERO),
+    _ => crate::time::span(text),
+});
 value!(Size(usize), "a size such as 500000, 64K or 160M", |text| {
     let (number, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
     let shift = match unit.trim().to_ascii_lowercase().as_str() {

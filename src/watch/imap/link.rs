@@ -104,6 +104,12 @@ impl Link {
 }
 
 fn distrusted(host: &str, cause: &rustls::CertificateError) -> Error {
+    if format!("{cause:?}").contains("UnsupportedCertVersion") {
+        return Error::invalid(format!(
+            "the certificate of {host} is of X.509 version 1, which cannot be used even with --ca-file; give the server \
+             one of version 3, as `openssl req -x509 -addext subjectAltName=DNS:{host}` makes"
+        ));
+    }
     let cause = match cause {
         rustls::CertificateError::UnknownIssuer => "its authority is unknown".into(),
         rustls::CertificateError::Other(other) if other.to_string().contains("CaUsedAsEndEntity") => {

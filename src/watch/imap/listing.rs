@@ -85,7 +85,7 @@ fn update(session: &mut Session, mut known: Messages, cursor: u64, hints: Hints)
 /// During a FETCH by place, the server may not renumber the messages (RFC 9051, 7.5.1).
 fn uids_at(session: &mut Session, places: &[usize]) -> Result<BTreeMap<usize, u32>> {
     let mut found = BTreeMap::new();
-    for batch in places.chunks(messages::BATCH) {
+    for batch in places.chunks(session.most_messages(messages::BATCH)) {
         let set = batch.iter().map(usize::to_string).collect::<Vec<_>>().join(",");
         let answer = session.ask(&format!("FETCH {set} (UID)"), &mut |_, response| {
             if let Response::Fetch(fetched) = response {
@@ -102,13 +102,13 @@ fn uids_at(session: &mut Session, places: &[usize]) -> Result<BTreeMap<usize, u3
 
 fn search_unseen(session: &mut Session) -> Result<Option<AHashSet<u32>>> {
     let mut found = None;
-    session.ask("UID SEARCH UNSEEN", &mut |_, response| {
+    let answer = session.ask("UID SEARCH UNSEEN", &mut |_, response| {
         if let Response::Search(uids) = response {
             found.get_or_insert_with(AHashSet::new).extend(uids);
         }
         Ok(())
     })?;
-    Ok(found)
+    Ok(found.filter(|_| answer.stopped_at.is_none()))
 }
 
 /// Which of the sorted `uids` are not among the folder's `present` messages.

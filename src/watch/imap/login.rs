@@ -3,7 +3,7 @@
 use super::account::Account;
 use super::link::{Link, unreachable};
 use super::refusal::{self, USUAL_PAUSE};
-use super::session::{Answer, Pause, Session};
+use super::session::{Pause, Session};
 use super::trust::Trust;
 use super::wire::Reply;
 use crate::error::{Error, ErrorKind, Result};
@@ -108,7 +108,16 @@ impl Login {
         if !is_logged_in {
             self.log_in(&mut session)?;
         }
-        session.ask_capabilities().map(|()| session)
+        session.ask_capabilities()?;
+        // NetEase opens no folder for a client that has not named itself (RFC 2971).
+        if session.offers("ID") {
+            session.run(concat!(
+                r#"ID ("name" "spamlsh" "version" ""#,
+                env!("CARGO_PKG_VERSION"),
+                r#"")"#
+            ))?;
+        }
+        Ok(session)
     }
 
     /// The second value says that the server wants no login.
@@ -158,9 +167,11 @@ impl Login {
         let user = self.account.user.as_bytes();
         let takes_password = session.offers("AUTH=PLAIN") || !session.offers("LOGINDISABLED");
         let is_token = self.password.is_token || !takes_password;
-        if is_token && !session.offers("AUTH=XOAUTH2") {
+        // Where both are offered, XOAUTH2 is the one that the providers document.
+        let is_bearer = is_token && !session.offers("AUTH=XOAUTH2");
+        if is_bearer && !session.offers("AUTH=OAUTHBEARER") {
             return Err(Error::invalid(match takes_password {
-                true => "the IMAP server takes no XOAUTH2 token; use a password, without --oauth2",
+                true => "the IMAP server takes no OAuth token; use a password, without --oauth2",
                 false => "the IMAP server takes neither a password nor a token here; try imaps://",
             }));
         }
@@ -169,19 +180,33 @@ impl Login {
             self.pause.set(first_pause.filter(|_| error.kind() == ErrorKind::Unreachable));
         })?;
         let encoded = BASE64_STANDARD.encode(match is_token {
+            // RFC 7628, 3.1, with the user's name escaped as in RFC 5801, 4.
+            true if is_bearer => {
+                let Account { user, host, port, .. } = &self.account;
+                let user = user.replace('=', "=3D").replace(',', "=2C");
+                [
+                    format!("n,a={user},\x01host={host}\x01port={port}\x01auth=Bearer ").as_bytes(),
+                    &secret,
+                    b"\x01\x01",
+                ]
+                .concat()
+            }
             true => [b"user=", user, b"\x01auth=Bearer ", &secret, b"\x01\x01"].concat(),
             // RFC 4616, 2.
             false => [b"\0", user, b"\0", &secret].concat(),
         });
-        let answer = if is_token {
+        let answer = if is_bearer {
+            // A refused token is explained in a challenge, which takes the byte 1 (RFC 7628, 3.2.3).
+            session.converse("AUTHENTICATE OAUTHBEARER", &[encoded.as_bytes(), b"AQ=="])
+        } else if is_token {
             // A refused token is explained in a challenge, which takes an empty line.
-            converse(session, "AUTHENTICATE XOAUTH2", &[encoded.as_bytes(), b""])
+            session.converse("AUTHENTICATE XOAUTH2", &[encoded.as_bytes(), b""])
         } else if session.offers("AUTH=PLAIN") {
-            converse(session, "AUTHENTICATE PLAIN", &[encoded.as_bytes()])
+            session.converse("AUTHENTICATE PLAIN", &[encoded.as_bytes()])
         } else {
             // Literals carry any character (RFC 3501, 4.3).
             let user_and_size = [user, format!(" {{{}}}", secret.len()).as_bytes()].concat();
-            converse(session, &format!("LOGIN {{{}}}", user.len()), &[&user_and_size, &secret])
+            session.converse(&format!("LOGIN {{{}}}", user.len()), &[&user_and_size, &secret])
         };
         // A server may repeat what it was sent.
         let hide = |text: &str| text.replace(&encoded, "…").replace(&*String::from_utf8_lossy(&secret), "…");
@@ -200,16 +225,4 @@ impl Login {
             self.account.user
         )))
     }
-}
-
-/// Sends the next of `parts` whenever the server asks for more.
-fn converse(session: &mut Session, command: &str, parts: &[&[u8]]) -> Result<Answer> {
-    session.send(&[command])?;
-    for part in parts {
-        match session.answer_or_prompt(&mut |_, _| Ok(()))? {
-            Some(answer) => return Ok(answer),
-            None => session.send_more(part)?,
-        }
-    }
-    session.answer(&mut |_, _| Ok(()))
 }

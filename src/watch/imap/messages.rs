@@ -2,10 +2,11 @@
 
 use super::response::{Fetched, Response};
 use super::session::{Access, Answer, Session};
-use super::wire::uid_set;
+use super::wire::{quote, uid_set, uids_below};
 use crate::error::{ErrorKind, Result};
 use crate::logging;
 use crate::sketch::hash::Key;
+use crate::time::Time;
 use crate::watch::store::{CopyKey, Flags, Marks, Outline, Receiver};
 use crate::watch::stub::is_stub;
 use ahash::AHashMap;
@@ -44,16 +45,30 @@ fn flags_of(fetched: &Fetched) -> Option<Flags> {
 }
 
 /// `take` may also get messages that were not asked for, when another client changes their flags. Its last
-/// argument says that a section was too long to keep.
+/// argument says that a section was too long to keep. After a partial answer, the rest is asked for (RFC 9738, 3.1).
 fn ask(
     session: &mut Session,
-    request: &str,
+    uids: &str,
+    items: &str,
     mut take: impl FnMut(u32, Fetched, bool) -> Result<()>,
 ) -> Result<Answer> {
-    session.ask(&format!("UID FETCH {request}"), &mut |reply, response| match response {
-        Response::Fetch(fetched @ Fetched { uid: Some(uid), .. }) => take(uid, fetched, reply.is_cut),
-        _ => Ok(()),
-    })
+    let (mut uids, mut end) = (uids.to_owned(), u32::MAX);
+    loop {
+        let answer =
+            session.ask(&format!("UID FETCH {uids} {items}"), &mut |reply, response| match response {
+                Response::Fetch(fetched @ Fetched { uid: Some(uid), .. }) => take(uid, fetched, reply.is_cut),
+                _ => Ok(()),
+            })?;
+        match answer.stopped_at.filter(|_| answer.is_ok) {
+            None => return Ok(answer),
+            // To take a part for the whole would make the other messages seem to have gone.
+            Some(lowest) if lowest >= end => return Ok(Answer { is_ok: false, ..answer }),
+            Some(lowest) => (uids, end) = (uids_below(&uids, lowest), lowest),
+        }
+        if uids.is_empty() {
+            return Ok(answer);
+        }
+    }
 }
 
 /// Of messages in the open folder, by UID.
@@ -66,7 +81,7 @@ pub fn flags(
     let labels = if wants_labels && session.offers("X-GM-EXT-1") { " X-GM-LABELS" } else { "" };
     let since = changed_since.map(|cursor| format!(" (CHANGEDSINCE {cursor})")).unwrap_or_default();
     let mut found = BTreeMap::new();
-    let answer = ask(session, &format!("{uids} (UID FLAGS{labels}){since}"), |uid, fetched, _| {
+    let answer = ask(session, uids, &format!("(UID FLAGS{labels}){since}"), |uid, fetched, _| {
         found.extend(flags_of(&fetched).map(|flags| (uid, flags)));
         Ok(())
     })?;
@@ -90,9 +105,9 @@ pub fn outline(
     let validity = session.open(folder, Access::Read)?;
     let more = if wants_fingerprints { format!(" {FINGERPRINT}") } else { String::new() };
     let mut found = AHashMap::new();
-    for batch in sorted_uids(keys, validity).chunks(BATCH) {
+    for batch in sorted_uids(keys, validity).chunks(session.most_messages(BATCH)) {
         let answer =
-            ask(session, &format!("{} (UID RFC822.SIZE{more})", uid_set(batch)), |uid, fetched, _| {
+            ask(session, &uid_set(batch), &format!("(UID RFC822.SIZE{more})"), |uid, fetched, _| {
                 let Some(size) = fetched.size else { return Ok(()) };
                 let fields = fetched.body.filter(|fields| !fields.trim_ascii().is_empty());
                 found.insert(
@@ -112,6 +127,37 @@ pub fn outline(
     Ok(keys.iter().map(outline).collect())
 }
 
+/// To the second, and only where the server keeps it.
+pub fn save_date(session: &mut Session, folder: &str, key: CopyKey) -> Result<Option<Time>> {
+    if !session.offers("SAVEDATE") {
+        return Ok(None);
+    }
+    let Some(wanted) = uid_of(key, session.open(folder, Access::Read)?) else { return Ok(None) };
+    let mut found = None;
+    ask(session, &wanted.to_string(), "(UID SAVEDATE)", |uid, fetched, _| {
+        if let Some(date) = fetched.save_date.filter(|_| uid == wanted) {
+            // With spaces for its first two hyphens, it is a date as mail has them.
+            found = crate::mail::header::timestamp(
+                String::from_utf8_lossy(&date).replacen('-', " ", 2).as_bytes(),
+            );
+        }
+        Ok(())
+    })?;
+    Ok(found.map(Time::of_seconds))
+}
+
+pub fn append(session: &mut Session, folder: &str, raw: &[u8]) -> Result<()> {
+    let lines =
+        raw.split_inclusive(|&byte| byte == b'\n').map(|line| line.strip_suffix(b"\n").unwrap_or(line));
+    let raw: Vec<u8> = lines
+        .flat_map(|line| [line.strip_suffix(b"\r").unwrap_or(line), b"\r\n"])
+        .flatten()
+        .copied()
+        .collect();
+    let answer = session.converse(&format!("APPEND {} {{{}}}", quote(folder), raw.len()), &[&raw])?;
+    answer.or_fail(format_args!("add a message to {folder}"))
+}
+
 pub fn fetch(session: &mut Session, folder: &str, keys: &[CopyKey], receiver: Receiver) -> Result<()> {
     let validity = session.open(folder, Access::Read)?;
     let max_size = session.max_size;
@@ -120,18 +166,17 @@ pub fn fetch(session: &mut Session, folder: &str, keys: &[CopyKey], receiver: Re
     for Outline { key, cost, .. } in outline(session, folder, keys, false)? {
         if cost > max_size as u64 { receiver(key, None)? } else { fitting.push(key) }
     }
-    for batch in sorted_uids(&fitting, validity).chunks(BATCH) {
+    for batch in sorted_uids(&fitting, validity).chunks(session.most_messages(BATCH)) {
         let mut wanted = BTreeSet::from_iter(batch.iter().copied());
         let mut request = |session: &mut Session, uids: &[u32], wanted: &mut BTreeSet<u32>| {
-            let answer =
-                ask(session, &format!("{} (UID BODY.PEEK[])", uid_set(uids)), |uid, fetched, is_cut| {
-                    if (fetched.body.is_some() || is_cut) && wanted.remove(&uid) {
-                        let body =
-                            fetched.body.as_deref().filter(|body| body.len() <= max_size && !is_stub(body));
-                        receiver(key_of(validity, uid), body)?;
-                    }
-                    Ok(())
-                })?;
+            let answer = ask(session, &uid_set(uids), "(UID BODY.PEEK[])", |uid, fetched, is_cut| {
+                if (fetched.body.is_some() || is_cut) && wanted.remove(&uid) {
+                    let body =
+                        fetched.body.as_deref().filter(|body| body.len() <= max_size && !is_stub(body));
+                    receiver(key_of(validity, uid), body)?;
+                }
+                Ok(())
+            })?;
             match answer.or_fail(format_args!("send a message of {folder}")) {
                 Err(error) if error.kind() == ErrorKind::Unreachable => Err(error),
                 Err(error) if !answer.has_code("EXPUNGEISSUED") => Ok(Some(error)),

@@ -21,9 +21,10 @@ pub use account::Account;
 pub use login::Password;
 
 use super::folder::{Folder, Purpose};
-use super::store::{CopyKey, Earlier, Listed, Move, Outline, Progress, Receiver, Stamp, Store};
-use crate::error::{ErrorKind, Result};
+use super::store::{CopyKey, Earlier, Listed, Outline, Progress, Receiver, Stamp, Store, Transfer};
+use crate::error::{Error, ErrorKind, Result};
 use crate::logging;
+use crate::time::Time;
 use ahash::{AHashMap, AHashSet};
 use folders::INBOX;
 use listing::Hints;
@@ -42,6 +43,8 @@ const POLLING: Duration = Duration::from_secs(2);
 const QUIET_POLLS: u32 = 10;
 /// Without CONDSTORE no number shows that a keyword was set, so the inbox and Junk are listed this often.
 const BLIND_TIME: Duration = Duration::from_secs(600);
+/// After so many tries in a row, "not connected" has lasted. It is the last try of a single pass.
+const LASTING: u32 = 3;
 
 pub struct Imap {
     login: Login,
@@ -53,6 +56,8 @@ pub struct Imap {
     listed_at: AHashMap<String, Instant>,
     /// The folder in which the server has told of a change, with the depth of that.
     stirred: Option<(String, u32)>,
+    /// How often the server has said "not connected" since the last whole pass.
+    unconnected: u32,
 }
 
 impl Imap {
@@ -71,6 +76,7 @@ impl Imap {
             statuses: AHashMap::new(),
             listed_at: AHashMap::new(),
             stirred: None,
+            unconnected: 0,
         })
     }
 
@@ -79,8 +85,18 @@ impl Imap {
         self.login.probe()
     }
 
-    /// Connects if need be, and drops a connection that has failed.
     fn with<T>(&mut self, work: impl FnOnce(&mut Session, &Namespaces) -> Result<T>) -> Result<T> {
+        self.connected(work).map_err(|error| {
+            let is_unconnected = error.to_string().to_ascii_lowercase().contains(refusal::NOT_CONNECTED);
+            self.unconnected = self.unconnected.saturating_add(is_unconnected.into());
+            let advice = "the IMAP server keeps saying \"authenticated but not connected\", so IMAP may be turned off \
+                for this account; turn it on in the mail settings of Outlook.com, or ask the administrator";
+            if is_unconnected && self.unconnected >= LASTING { Error::new(error.kind(), advice) } else { error }
+        })
+    }
+
+    /// Connects if need be, and drops a connection that has failed.
+    fn connected<T>(&mut self, work: impl FnOnce(&mut Session, &Namespaces) -> Result<T>) -> Result<T> {
         let (mut session, namespaces) = match self.connection.take() {
             Some(connection) => connection,
             None => {
@@ -234,13 +250,22 @@ impl Store for Imap {
         &mut self,
         from: &Folder,
         to: &Folder,
-        moves: &[Move],
+        moves: &[Transfer],
         report: &mut dyn FnMut(CopyKey, Progress),
     ) -> Result<()> {
         self.with(|session, _| Mover { session, from: &from.name, to: &to.name, report }.run(moves))
     }
 
+    fn append(&mut self, folder: &Folder, raw: &[u8]) -> Result<()> {
+        self.with(|session, _| messages::append(session, &folder.name, raw))
+    }
+
+    fn changed_at(&mut self, folder: &Folder, key: CopyKey) -> Result<Option<Time>> {
+        self.with(|session, _| messages::save_date(session, &folder.name, key))
+    }
+
     fn wait(&mut self) -> Result<()> {
+        self.unconnected = 0;
         let stamped = self.statuses.get(INBOX).and_then(|status| status.next_uid);
         self.with(|session, _| {
             if !session.offers("IDLE") {

@@ -7,7 +7,7 @@ use super::status;
 use super::wire::{copied_uids, quote, uid_set};
 use crate::error::{Error, ErrorKind, Result};
 use crate::text::printable;
-use crate::watch::store::{CopyKey, Flags, Move, Progress};
+use crate::watch::store::{CopyKey, Flags, Progress, Transfer};
 use ahash::{AHashMap, AHashSet};
 use std::collections::BTreeMap;
 use xxhash_rust::xxh3::xxh3_128;
@@ -24,8 +24,8 @@ pub struct Mover<'a> {
 
 impl Mover<'_> {
     /// As `Store::transfer`.
-    pub fn run(mut self, moves: &[Move]) -> Result<()> {
-        for batch in moves.chunks(BATCH) {
+    pub fn run(mut self, moves: &[Transfer]) -> Result<()> {
+        for batch in moves.chunks(self.session.most_messages(BATCH)) {
             let begun: Vec<_> =
                 batch.iter().filter(|one| !one.earlier.is_empty()).map(|one| one.key).collect();
             let earlier: Vec<_> = batch.iter().flat_map(|one| one.earlier.iter().copied()).collect();
@@ -54,7 +54,7 @@ impl Mover<'_> {
     }
 
     /// Opens the folder for writing. Returns its UIDVALIDITY, and the flags of those that are still there.
-    fn look_again(&mut self, batch: &[Move]) -> Result<(u32, BTreeMap<u32, Flags>)> {
+    fn look_again(&mut self, batch: &[Transfer]) -> Result<(u32, BTreeMap<u32, Flags>)> {
         self.session.open = None;
         let validity = self.session.open(self.from, Access::Write)?;
         let mut uids: Vec<_> = batch.iter().filter_map(|one| uid_of(one.key, validity)).collect();
@@ -115,6 +115,13 @@ impl Mover<'_> {
                 },
             )?;
             note(&answer.text);
+            // The server did the highest UIDs only, and the rest is asked for again.
+            if let Some(lowest) =
+                answer.stopped_at.filter(|&lowest| answer.is_ok && request[request.len() - 1] >= lowest)
+            {
+                let done = request.split_off(request.partition_point(|&uid| uid < lowest));
+                requests.extend(Some(std::mem::replace(&mut request, done)).filter(|rest| !rest.is_empty()));
+            }
             match answer.or_fail(format_args!("move a message to {}", self.to)) {
                 Err(error) if error.kind() == ErrorKind::Unreachable => return Err(error),
                 Err(_) if request.len() > 1 => {

@@ -67,6 +67,8 @@ pub struct Fetched<'a> {
     /// Gmail's.
     pub labels: Vec<Cow<'a, str>>,
     pub size: Option<u64>,
+    /// When it came to its folder (RFC 8514).
+    pub save_date: Option<Cow<'a, [u8]>>,
     /// The section that was asked for.
     pub body: Option<Cow<'a, [u8]>>,
 }
@@ -212,6 +214,7 @@ impl<'a> Scanner<'a> {
             match &item[..] {
                 b"UID" => fetched.uid = Some(number(scanner.atom()?)?),
                 b"RFC822.SIZE" => fetched.size = number(scanner.atom()?),
+                b"SAVEDATE" => fetched.save_date = scanner.string_or_nil()?,
                 b"FLAGS" => fetched.flags = Some(scanner.flags()?),
                 b"X-GM-LABELS" if scanner.peek() == Some(b'(') => {
                     fetched.labels = scanner.list(|one| one.text().map(Cow::Owned))?

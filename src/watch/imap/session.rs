@@ -56,6 +56,8 @@ pub struct Answer {
     pub text: String,
     /// Set if the server is throttling.
     pub pause: Option<Duration>,
+    /// The server did only a part, from the highest UID down to this one (RFC 9738, 3).
+    pub stopped_at: Option<u32>,
     /// The first of its responses that could not be read.
     pub unreadable: Option<String>,
 }
@@ -74,6 +76,10 @@ impl Answer {
             _ if self.pause.is_some() => {
                 (ErrorKind::Unreachable, format!("refuses to {action} for now: {}", self.text))
             }
+            _ if !self.is_ok && self.has_code("OVERQUOTA") => (
+                ErrorKind::Io,
+                format!("refuses to {action}, because the mailbox is full; delete some mail: {}", self.text),
+            ),
             _ if !self.is_ok => (ErrorKind::Io, format!("refuses to {action}: {}", self.text)),
             Some(line) => {
                 (ErrorKind::Io, format!("was asked to {action}, and sent a line that cannot be read: {line}"))
@@ -102,6 +108,13 @@ impl Session {
         let has = |name: &str| self.capabilities.iter().any(|offered| offered == name);
         // RFC 9051 takes these extensions in.
         has(capability) || (["NAMESPACE", "MOVE", "UIDPLUS"].contains(&capability) && has("IMAP4REV2"))
+    }
+
+    /// So many messages may be named in one command, if `wanted` are not too many for the server (RFC 9738, 3).
+    pub fn most_messages(&self, wanted: usize) -> usize {
+        let limit =
+            self.capabilities.iter().find_map(|name| name.strip_prefix("MESSAGELIMIT=")?.parse().ok());
+        limit.unwrap_or(wanted).clamp(1, wanted)
     }
 
     pub fn ask_capabilities(&mut self) -> Result<()> {
@@ -140,15 +153,23 @@ impl Session {
 
     /// Reads until a command ends, or, with `None`, until the server asks for more of it.
     pub fn answer_or_prompt(&mut self, listener: Listener) -> Result<Option<Answer>> {
-        let mut unreadable = None;
+        let (mut unreadable, mut stopped_at) = (None, None);
         loop {
             let reply = Reply::read(&mut self.input, self.max_size)?;
-            match self.note(&reply)? {
+            let response = self.note(&reply)?;
+            if let Some(Response::Done { text, .. } | Response::Notice(text)) = &response
+                && let Some(numbers) = code(text, "MESSAGELIMIT")
+            {
+                // Without a UID there is no telling what was done.
+                stopped_at =
+                    Some(numbers.split(' ').nth(1).and_then(|uid| uid.parse().ok()).unwrap_or(u32::MAX));
+            }
+            match response {
                 Some(Response::Prompt) => return Ok(None),
                 Some(Response::Done { is_ok, text }) => {
                     self.unanswered = self.unanswered.saturating_sub(1);
                     let pause = if is_ok { None } else { self.note_refusal(&text) };
-                    return Ok(Some(Answer { is_ok, text: text.into(), pause, unreadable }));
+                    return Ok(Some(Answer { is_ok, text: text.into(), pause, stopped_at, unreadable }));
                 }
                 Some(response) => listener(&reply, response)?,
                 None => drop(unreadable.get_or_insert_with(|| reply.shown())),
@@ -168,6 +189,18 @@ impl Session {
 
     pub fn run(&mut self, command: &str) -> Result<Answer> {
         self.ask(command, &mut |_, _| Ok(()))
+    }
+
+    /// Sends the next of `parts` whenever the server asks for more.
+    pub fn converse(&mut self, command: &str, parts: &[&[u8]]) -> Result<Answer> {
+        self.send(&[command])?;
+        for part in parts {
+            match self.answer_or_prompt(&mut |_, _| Ok(()))? {
+                Some(answer) => return Ok(answer),
+                None => self.send_more(part)?,
+            }
+        }
+        self.answer(&mut |_, _| Ok(()))
     }
 
     pub fn note_refusal(&self, text: &str) -> Option<Duration> {

@@ -89,6 +89,17 @@ pub fn uid_set(uids: &[u32]) -> String {
     ranges.collect::<Vec<_>>().join(",")
 }
 
+/// The part of a UID set that lies below `end`. It is empty if none does.
+pub fn uids_below(set: &str, end: u32) -> String {
+    let part = |range: &str| {
+        let (first, last) = range.split_once(':').unwrap_or((range, range));
+        let (first, last) =
+            (first.parse::<u32>().ok()?, last.parse().unwrap_or(u32::MAX).min(end.checked_sub(1)?));
+        (first <= last).then(|| format!("{first}:{last}"))
+    };
+    set.split(',').filter_map(part).collect::<Vec<_>>().join(",")
+}
+
 /// The argument of COPYUID (RFC 4315, 3): the target's UIDVALIDITY, and up to `most` old UIDs with their new ones.
 pub fn copied_uids(argument: &str, most: usize) -> Option<(u32, Vec<(u32, u32)>)> {
     let uids = |set: &str| {

@@ -1,222 +1,98 @@
-//! What the watcher remembers of one mailbox. It holds hashes, and no text of a message.
+//! What the watcher remembers of one mailbox: the events of each message, and the last listing of each folder.
 //!
-//! The state follows from a sequence of entries, which `file` keeps. `v1` reads the journals of the first watcher.
+//! It holds hashes, and no text of a message. `state` has it in memory, `file` in SQLite, and `legacy` reads what
+//! earlier releases wrote. A watcher holds a lock on a second file, so one that was killed is known at once.
 
 mod file;
-mod v1;
+mod legacy;
+mod state;
+mod vitals;
 
-use super::folder::{FolderKey, Purpose};
-use super::store::{CopyKey, Stamp};
-use super::track::{Delivery, KnownCopy, Track};
-use crate::error::{Error, Result, cannot};
+pub use file::Database;
+pub use state::{Content, Facts, FolderFacts, KnownCopy, State};
+pub use vitals::Vitals;
+
+use super::classifier::Delivery;
+use super::folder::FolderKey;
+use super::life::{Event, Life, Tally, When};
+use super::store::CopyKey;
+use crate::error::{ErrorKind, Result, cannot};
 use crate::sketch::hash::Key;
-use crate::time::Time;
-use ahash::AHashMap;
-use bincode::{Decode, Encode};
-use file::{Format, Log};
-use std::collections::BTreeMap;
+use state::Change;
+use std::collections::BTreeSet;
 use std::fs::{File, TryLockError};
+use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
-/// The file is written anew when it has this many times the weight that it needs, and this much more.
-const WASTE: (usize, usize) = (2, 5000);
-/// A sample weighs as much as one entry for each so many bytes.
-const BYTES_IN_AN_ENTRY: usize = 64;
+const PREFIX: &str = ".watch-";
 
-/// What holds for the whole mailbox.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Encode, Decode)]
-pub struct Facts {
-    /// The folders of the first run are on record.
-    pub has_started: bool,
-    /// The first run has taught lessons that the learner has yet to take in.
-    pub needs_fit: bool,
-    /// Records were lost, and the mailbox has not been read to its end since.
-    pub is_in_doubt: bool,
-    /// An earlier release kept no keywords, so those that are found next are not new.
-    pub lacks_marks: bool,
-    /// How many messages the model had ever learned. One that has learned fewer is another model.
-    pub model_lessons: u32,
-    /// The revision of the model by which the waiting mail was last judged, and when.
-    pub reviewed: Option<(u64, Time)>,
-    /// The bytes of old mail that have been downloaded since this time.
-    pub downloaded: (u64, Time),
-    /// The time of the last correction in the history that has been acted on.
-    pub corrected: Time,
+/// It lies in the model's `folder`, so that whoever removes that also gets a new first run.
+pub fn path_in(folder: &Path, mailbox: &str) -> PathBuf {
+    folder.join(format!("{PREFIX}{:016x}", Key::of(mailbox.as_bytes()).0))
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
-pub struct FolderFacts {
-    pub purpose: Purpose,
-    /// Taken before its last listing.
-    pub stamp: Option<Stamp>,
-    /// What its next listing finds was there before the watcher was.
-    pub is_unlisted: bool,
-    pub is_backup: bool,
+/// The journals in a model's folder, without the links that other names of a mailbox have to them.
+pub fn all_in(folder: &Path) -> Result<BTreeSet<PathBuf>> {
+    let files = match std::fs::read_dir(folder) {
+        Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(BTreeSet::new()),
+        other => other.map_err(cannot("read", folder))?,
+    };
+    let journal_of = |file: std::fs::DirEntry| {
+        let name = file.file_name().into_string().ok()?;
+        let hash = name.strip_prefix(PREFIX).or_else(|| name.strip_prefix(legacy::STATUS_PREFIX))?;
+        hash.bytes().all(|byte| byte.is_ascii_hexdigit()).then(|| folder.join(format!("{PREFIX}{hash}")))
+    };
+    Ok(files.flatten().filter_map(journal_of).filter(|path| !path.is_symlink()).collect())
 }
 
-/// New kinds go at the end. Any other change to what is stored needs a new format.
-#[derive(Debug, Encode, Decode)]
-pub enum Entry {
-    Facts(Facts),
-    /// In each of these, `None` takes it away.
-    Folder(FolderKey, Option<FolderFacts>),
-    Copy(FolderKey, CopyKey, Option<KnownCopy>),
-    Track(Delivery, Option<Track>),
-    /// The hashes from which a message in Junk can be learned once it is deleted.
-    Sample(Delivery, Option<Vec<u8>>),
+/// Whether a program is at work on the journal.
+pub fn is_held(path: &Path) -> bool {
+    File::open(path.with_extension("lock")).is_ok_and(|lock| lock.try_lock_shared().is_err())
 }
 
-fn weight_of(sample: &[u8]) -> usize {
-    1 + sample.len() / BYTES_IN_AN_ENTRY
-}
-
-impl Entry {
-    fn weight(&self) -> usize {
-        if let Self::Sample(_, Some(sample)) = self { weight_of(sample) } else { 1 }
+/// What `status` shows, without reading the events.
+pub fn vitals(path: &Path) -> Result<Option<(Vitals, Tally)>> {
+    if !path.exists() || !file::is_database(path) {
+        return legacy::status(path);
     }
+    let database = Database::open(path)?;
+    let (Facts { vitals, past_tally, .. }, mut tally) = (database.facts()?, database.tally()?);
+    tally += past_tally;
+    Ok(vitals.map(|vitals| (vitals, tally)))
 }
 
-pub struct KnownFolder {
-    pub facts: FolderFacts,
-    /// All that its last listing gave.
-    pub copies: AHashMap<CopyKey, KnownCopy>,
-}
-
-#[derive(Default)]
-pub struct State {
-    pub facts: Facts,
-    pub folders: BTreeMap<FolderKey, KnownFolder>,
-    pub tracks: AHashMap<Delivery, Track>,
-    pub samples: AHashMap<Delivery, Vec<u8>>,
-    fingerprints: AHashMap<Key, Delivery>,
-}
-
-/// A journal's state, as its file gave it.
-struct Loaded {
-    state: State,
-    /// The weight of the file's entries, and their end. `None` if the file must be written anew.
-    appendable: Option<(usize, u64)>,
-    is_damaged: bool,
-}
-
-impl State {
-    /// For looking at a journal that another watcher may be writing.
-    pub fn read(path: &Path) -> Result<Self> {
-        Self::load(path).map(|loaded| loaded.state)
-    }
-
-    fn load(path: &Path) -> Result<Loaded> {
-        let mut state = Self::default();
-        let bytes = match std::fs::read(path) {
-            Err(error) if error.kind() == std::io::ErrorKind::NotFound => {
-                return Ok(Loaded { state, appendable: None, is_damaged: false });
-            }
-            other => other.map_err(cannot("read", path))?,
-        };
-        let (appendable, is_damaged) = match Format::of(&bytes) {
-            Format::First(frames) => {
-                let is_whole = v1::migrate(frames, &mut state);
-                (None, !is_whole)
-            }
-            Format::Present { mut frames, committed } => {
-                let mut weight = 0;
-                while let Some(entries) = frames.next::<Entry>() {
-                    weight += entries.iter().map(Entry::weight).sum::<usize>();
-                    entries.iter().for_each(|entry| state.apply(entry));
-                }
-                let end = (bytes.len() - frames.rest.len()) as u64;
-                (frames.rest.is_empty().then_some((weight, end)), end < committed)
-            }
-            Format::Later => {
-                let advice =
-                    "a later spamlsh wrote the watcher's journal; upgrade, or remove the file to start anew";
-                return Err(Error::invalid(advice).at(path));
-            }
-            Format::Unknown => (None, true),
-        };
-        Ok(Loaded { state, appendable: appendable.filter(|_| !is_damaged), is_damaged })
-    }
-
-    fn apply(&mut self, entry: &Entry) {
-        match *entry {
-            Entry::Facts(facts) => self.facts = facts,
-            Entry::Folder(key, Some(facts)) => {
-                self.folders
-                    .entry(key)
-                    .or_insert_with(|| KnownFolder { facts, copies: AHashMap::new() })
-                    .facts = facts;
-            }
-            Entry::Folder(key, None) => drop(self.folders.remove(&key)),
-            Entry::Copy(folder, key, copy) => match (self.folders.get_mut(&folder), copy) {
-                (Some(folder), Some(copy)) => drop(folder.copies.insert(key, copy)),
-                (Some(folder), None) => drop(folder.copies.remove(&key)),
-                (None, _) => {}
-            },
-            Entry::Track(delivery, Some(track)) => {
-                self.fingerprints.extend(track.fingerprint.map(|fingerprint| (fingerprint, delivery)));
-                self.tracks.insert(delivery, track);
-            }
-            Entry::Track(delivery, None) => {
-                let fingerprint = self.tracks.remove(&delivery).and_then(|track| track.fingerprint);
-                if let Some(fingerprint) = fingerprint {
-                    self.fingerprints.remove(&fingerprint);
-                }
-            }
-            Entry::Sample(delivery, Some(ref sample)) => drop(self.samples.insert(delivery, sample.clone())),
-            Entry::Sample(delivery, None) => drop(self.samples.remove(&delivery)),
+/// `None` if another program has it.
+fn lock(path: &Path) -> Result<Option<File>> {
+    let folder = path.parent().unwrap_or(Path::new("."));
+    std::fs::DirBuilder::new()
+        .recursive(true)
+        .mode(0o700)
+        .create(folder)
+        .map_err(cannot("create", folder))?;
+    let lock = file::open_private(&path.with_extension("lock"))?;
+    // `status` holds it for a moment, and another watcher for good.
+    for _ in 0..20 {
+        match lock.try_lock() {
+            Ok(()) => return Ok(Some(lock)),
+            Err(TryLockError::WouldBlock) => std::thread::sleep(Duration::from_millis(5)),
+            Err(TryLockError::Error(error)) => return Err(cannot("lock", path)(error)),
         }
     }
-
-    fn entries(&self) -> impl Iterator<Item = Entry> {
-        let of_folders = self.folders.iter().flat_map(|(&folder, known)| {
-            let copies = known.copies.iter().map(move |(&key, &copy)| Entry::Copy(folder, key, Some(copy)));
-            [Entry::Folder(folder, Some(known.facts))].into_iter().chain(copies)
-        });
-        let tracks = self.tracks.iter().map(|(&delivery, &track)| Entry::Track(delivery, Some(track)));
-        let samples =
-            self.samples.iter().map(|(&delivery, sample)| Entry::Sample(delivery, Some(sample.clone())));
-        // The facts come last, so a file that has lost its end starts as a first run.
-        tracks.chain(of_folders).chain(samples).chain([Entry::Facts(self.facts)])
-    }
-
-    fn weight(&self) -> usize {
-        let of_folders = self.folders.values().map(|folder| 1 + folder.copies.len());
-        let of_samples = self.samples.values().map(|sample| weight_of(sample));
-        1 + self.tracks.len() + of_folders.chain(of_samples).sum::<usize>()
-    }
-
-    pub fn track(&self, delivery: Delivery) -> Track {
-        self.tracks.get(&delivery).copied().unwrap_or_default()
-    }
-
-    pub fn copy(&self, folder: FolderKey, key: CopyKey) -> Option<KnownCopy> {
-        self.folders.get(&folder)?.copies.get(&key).copied()
-    }
-
-    pub fn copies(&self, folder: FolderKey) -> impl Iterator<Item = (CopyKey, KnownCopy)> {
-        self.folders.get(&folder).into_iter().flat_map(|known| &known.copies).map(|(&key, &copy)| (key, copy))
-    }
-
-    pub fn with_fingerprint(&self, fingerprint: Key) -> Option<Delivery> {
-        self.fingerprints.get(&fingerprint).copied()
-    }
+    Ok(None)
 }
 
-/// Whether no watcher has the journal at this path.
-pub fn is_free(path: &Path) -> bool {
-    File::open(path.with_extension("lock")).is_ok_and(|lock| lock.try_lock().is_ok())
-}
-
-/// Changes take effect at once, and last from the next commit.
+/// Changes take effect at once, and last from the next commit. The default is kept nowhere.
+#[derive(Default)]
 pub struct Journal {
     state: State,
-    path: PathBuf,
-    /// With the weight of its entries. `None` if the file must be written anew.
-    log: Option<(Log, usize)>,
-    unwritten: Vec<Entry>,
-    /// Some copy or track has changed since this was last reset.
+    pub database: Option<Database>,
+    /// With the lock.
+    place: Option<(PathBuf, File)>,
+    unwritten: Vec<Change>,
+    written_facts: Facts,
+    /// Something was recorded since this was last reset.
     pub has_news: bool,
-    _lock: File,
 }
 
 impl std::ops::Deref for Journal {
@@ -228,190 +104,149 @@ impl std::ops::Deref for Journal {
 }
 
 impl Journal {
-    /// `None` if another watcher has it.
+    /// Makes or converts the file if need be. `None` if another watcher has it.
     pub fn open(path: &Path) -> Result<Option<Self>> {
-        let lock = file::open_private(&path.with_extension("lock"))?;
-        match lock.try_lock() {
-            Err(TryLockError::WouldBlock) => return Ok(None),
-            Err(TryLockError::Error(error)) => return Err(cannot("lock", path)(error)),
-            Ok(()) => {}
+        let Some(lock) = lock(path)? else { return Ok(None) };
+        let mut journal = Self::load(path)?;
+        if journal.database.is_none() {
+            journal.database = Some(Database::create(path, &journal.state, &journal.unwritten)?);
+            (journal.unwritten, journal.written_facts) = (Vec::new(), journal.facts.clone());
+            legacy::remove_status(path);
         }
-        let Loaded { state, appendable, is_damaged } = State::load(path)?;
-        let log =
-            appendable.map(|(weight, end)| Log::open(path, end).map(|log| (log, weight))).transpose()?;
-        let mut journal =
-            Self { state, path: path.to_owned(), log, unwritten: Vec::new(), has_news: true, _lock: lock };
-        if is_damaged {
+        Ok(Some(Self { place: Some((path.into(), lock)), ..journal }))
+    }
+
+    /// A copy that is never written, of a journal that a watcher may have.
+    pub fn rehearsal(path: &Path) -> Result<Self> {
+        Self::load(path).map(|journal| Self { database: None, ..journal })
+    }
+
+    pub fn on(database: Database) -> Result<Self> {
+        let state = database.read()?;
+        Ok(Self { written_facts: state.facts.clone(), state, database: Some(database), ..Self::default() })
+    }
+
+    fn load(path: &Path) -> Result<Self> {
+        let mut journal = Self::default();
+        let is_whole = match path.exists() && file::is_database(path) {
+            true => match Database::open(path).and_then(Self::on) {
+                Err(error) if error.kind() == ErrorKind::Damaged => false,
+                other => return other,
+            },
+            false => legacy::adopt(path, &mut journal)?,
+        };
+        if !is_whole {
             log::warn!(
-                "{}: the watcher's journal is damaged; going on from the part that is whole. Unread mail in Junk \
-                 waits again before it is learned",
+                "{}: the watcher's journal is damaged; reading the mailbox again. Mail in Junk waits again before \
+                 it is learned",
                 path.display()
             );
-            // A stamp may have outlived the copies that it stands for.
-            journal.state.folders.values_mut().for_each(|folder| folder.facts.stamp = None);
-            journal.change_facts(|facts| facts.is_in_doubt = true);
+            journal.facts_mut().is_in_doubt = true;
         }
-        Ok(Some(journal))
+        Ok(journal)
     }
 
-    fn note(&mut self, entry: Entry) {
-        self.state.apply(&entry);
-        self.unwritten.push(entry);
+    /// Removes the file.
+    pub fn discard(self) -> Result<()> {
+        let Self { database, place: Some((path, _lock)), .. } = self else { return Ok(()) };
+        drop(database);
+        file::remove_logs(&path);
+        let _ = std::fs::remove_file(path.with_extension("lock"));
+        std::fs::remove_file(&path).map_err(cannot("remove", &path))
     }
 
-    pub fn change_facts(&mut self, change: impl FnOnce(&mut Facts)) {
-        let mut facts = self.facts;
-        change(&mut facts);
-        if facts != self.facts {
-            self.note(Entry::Facts(facts));
+    /// Brings the file back if it was removed with the model's folder.
+    pub fn write_anew(&mut self) -> Result<()> {
+        if let (Some(database), Some((path, held))) = (&mut self.database, &mut self.place)
+            && !path.exists()
+        {
+            *held = lock(path)?.map_or_else(|| held.try_clone().map_err(cannot("lock", path)), Ok)?;
+            *database = database.write_anew()?;
+        }
+        Ok(())
+    }
+
+    fn change(&mut self, change: Change) {
+        self.state.apply(&change);
+        self.unwritten.push(change);
+    }
+
+    pub fn facts_mut(&mut self) -> &mut Facts {
+        &mut self.state.facts
+    }
+
+    pub fn now(&self) -> When {
+        When { tick: self.facts.clock.tick, time: self.facts.clock.host.time }
+    }
+
+    pub fn record(&mut self, delivery: Delivery, event: Event) {
+        self.change(Change::Event(delivery, event, self.now()));
+        self.has_news = true;
+        if self.samples.contains_key(&delivery) && !self.life(delivery).is_some_and(Life::needs_sample) {
+            self.change(Change::Sample(delivery, None));
         }
     }
 
-    pub fn set_folder(&mut self, key: FolderKey, facts: Option<FolderFacts>) {
-        if self.folders.get(&key).map(|known| known.facts) != facts {
-            self.has_news |= facts.is_none();
-            self.note(Entry::Folder(key, facts));
+    /// It is kept for as long as the message needs it.
+    pub fn keep_sample(&mut self, delivery: Delivery, sample: Vec<u8>) {
+        if self.life(delivery).is_some_and(Life::needs_sample) && !self.samples.contains_key(&delivery) {
+            self.change(Change::Sample(delivery, Some(sample)));
+        }
+    }
+
+    /// What is not given stays.
+    pub fn set_traits(&mut self, delivery: Delivery, sender: Option<Key>, fingerprint: Option<Key>) {
+        let old = self.messages.get(&delivery).map_or((None, None), |one| (one.sender, one.fingerprint));
+        let (sender, fingerprint) = (sender.or(old.0), fingerprint.or(old.1));
+        if (sender, fingerprint) != old {
+            self.change(Change::Traits { delivery, sender, fingerprint });
+        }
+    }
+
+    /// Not while a copy that is marked as deleted could bring it back.
+    pub fn forget(&mut self, delivery: Delivery) {
+        if let Some(tally) =
+            self.life(delivery).map(Life::tally).filter(|_| self.sighting(delivery).0.is_empty())
+        {
+            self.facts_mut().past_tally += tally;
+            self.change(Change::Forget(delivery));
+        }
+    }
+
+    pub fn set_folder(&mut self, folder: FolderKey, facts: Option<FolderFacts>) {
+        if facts.is_none() {
+            let keys: Vec<_> = self.copies(folder).map(|(key, _)| key).collect();
+            keys.into_iter().for_each(|key| self.set_copy(folder, key, None));
+        }
+        if self.folders.get(&folder).map(|known| known.facts) != facts {
+            self.change(Change::Folder(folder, facts));
         }
     }
 
     pub fn set_copy(&mut self, folder: FolderKey, key: CopyKey, copy: Option<KnownCopy>) {
-        if self.copy(folder, key) != copy {
+        if self.copy(folder, key) != copy && self.folders.contains_key(&folder) {
             self.has_news = true;
-            self.note(Entry::Copy(folder, key, copy));
+            self.change(Change::Copy(folder, key, copy));
         }
     }
 
-    pub fn change_copy(&mut self, folder: FolderKey, key: CopyKey, change: impl FnOnce(&mut KnownCopy)) {
-        let mut copy = self.copy(folder, key);
-        copy.as_mut().map(change);
-        self.set_copy(folder, key, copy);
+    pub fn set_content(&mut self, folder: FolderKey, key: CopyKey, content: Content) {
+        self.set_copy(folder, key, self.copy(folder, key).map(|copy| KnownCopy { content, ..copy }));
     }
 
-    /// The sample of a message goes when that no longer waits in Junk.
-    pub fn change_track(&mut self, delivery: Delivery, change: impl FnOnce(&mut Track)) {
-        let mut track = self.track(delivery);
-        change(&mut track);
-        if self.tracks.get(&delivery) != Some(&track) {
-            self.note(Entry::Track(delivery, Some(track)));
-        }
-        if track.status.suspected_since().is_none() {
-            self.set_sample(delivery, None);
-        }
+    /// The messages whose last sighting may differ from the listings, each only once.
+    pub fn take_stirred(&mut self) -> BTreeSet<Delivery> {
+        std::mem::take(&mut self.state.stirred)
     }
 
-    pub fn forget(&mut self, delivery: Delivery) {
-        self.note(Entry::Track(delivery, None));
-        self.set_sample(delivery, None);
-    }
-
-    pub fn set_sample(&mut self, delivery: Delivery, sample: Option<Vec<u8>>) {
-        if self.samples.get(&delivery) != sample.as_ref() {
-            self.note(Entry::Sample(delivery, sample));
-        }
-    }
-
-    /// For when the file may have been removed.
-    pub fn write_anew(&mut self) {
-        self.log = None;
-    }
-
-    /// After a failure the changes are still there, and the next commit writes all anew.
+    /// After a failure the changes are still there, for the next commit.
     pub fn commit(&mut self) -> Result<()> {
-        if self.unwritten.is_empty() {
-            return Ok(());
+        // The clock gives the same readings whenever it was last written.
+        self.written_facts.clock = self.facts.clock;
+        if !self.unwritten.is_empty() || self.written_facts != self.facts {
+            self.database.iter().try_for_each(|database| database.write(&self.state, &self.unwritten))?;
+            (self.unwritten, self.written_facts) = (Vec::new(), self.facts.clone());
         }
-        let (added, needed) = (self.unwritten.iter().map(Entry::weight).sum::<usize>(), self.weight());
-        self.log = Some(match self.log.take() {
-            Some((mut log, weight))
-                if added <= file::HEAVIEST_FRAME && weight + added <= WASTE.0 * needed + WASTE.1 =>
-            {
-                log.append(&self.unwritten)?;
-                (log, weight + added)
-            }
-            _ => (Log::create(&self.path, self.state.entries(), Entry::weight)?, needed),
-        });
-        self.unwritten = Vec::new();
         Ok(())
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::watch::track::Status;
-
-    const DELIVERY: Delivery = Delivery(Key(1));
-
-    fn open(path: &Path) -> Journal {
-        Journal::open(path).unwrap().unwrap()
-    }
-
-    /// Returns the file after each of two commits.
-    fn two_commits(path: &Path) -> [Vec<u8>; 2] {
-        let mut journal = open(path);
-        assert!(Journal::open(path).unwrap().is_none(), "a second watcher");
-        [Status::Unread, Status::Spam].map(|status| {
-            journal.change_track(DELIVERY, |track| track.status = status);
-            journal.commit().unwrap();
-            std::fs::read(path).unwrap()
-        })
-    }
-
-    #[test]
-    fn a_commit_that_was_cut_short_is_no_damage() {
-        let folder = tempfile::tempdir().unwrap();
-        let path = folder.path().join("journal");
-        let [first, second] = two_commits(&path);
-        for end in first.len()..second.len() {
-            std::fs::write(&path, [&first[..], &second[first.len()..end]].concat()).unwrap();
-            let mut journal = open(&path);
-            assert_eq!((journal.track(DELIVERY).status, journal.facts.is_in_doubt), (Status::Unread, false));
-            journal.change_track(DELIVERY, |track| track.status = Status::Ham);
-            journal.commit().unwrap();
-            assert_eq!(State::read(&path).unwrap().track(DELIVERY).status, Status::Ham);
-        }
-    }
-
-    #[test]
-    fn a_file_that_has_lost_a_commit_is_in_doubt_and_keeps_the_rest() {
-        let folder = tempfile::tempdir().unwrap();
-        let path = folder.path().join("journal");
-        let [first, second] = two_commits(&path);
-        for place in 0..second.len() {
-            std::fs::write(&path, &second[..place]).unwrap();
-            let journal = open(&path);
-            let status = if place < first.len() { Status::New } else { Status::Unread };
-            assert_eq!((journal.track(DELIVERY).status, journal.facts.is_in_doubt), (status, true));
-        }
-        let mut flipped = second.clone();
-        flipped[first.len() - 20] ^= 1;
-        std::fs::write(&path, flipped).unwrap();
-        assert!(open(&path).facts.is_in_doubt);
-    }
-
-    #[test]
-    fn a_failed_commit_is_made_good_by_the_next() {
-        let folder = tempfile::tempdir().unwrap();
-        let path = folder.path().join("journal");
-        let mut journal = open(&path);
-        journal.change_track(DELIVERY, |track| track.status = Status::Spam);
-        std::fs::create_dir(path.with_extension("draft")).unwrap();
-        assert!(journal.commit().is_err());
-        std::fs::remove_dir(path.with_extension("draft")).unwrap();
-        journal.commit().unwrap();
-        assert_eq!(State::read(&path).unwrap().track(DELIVERY).status, Status::Spam);
-    }
-
-    #[test]
-    fn a_file_of_outdated_entries_shrinks() {
-        let folder = tempfile::tempdir().unwrap();
-        let path = folder.path().join("journal");
-        let mut journal = open(&path);
-        for round in 0..100 {
-            journal.set_sample(DELIVERY, Some(vec![round; 10_000]));
-            journal.commit().unwrap();
-        }
-        assert!(path.metadata().unwrap().len() < 400_000);
-        assert_eq!(State::read(&path).unwrap().samples[&DELIVERY][0], 99);
     }
 }

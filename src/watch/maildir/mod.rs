@@ -5,7 +5,7 @@ mod mirror;
 mod name;
 
 use super::folder::{Folder, Purpose};
-use super::store::{CopyKey, Earlier, Listed, Move, Progress, Receiver, Stamp, Store};
+use super::store::{CopyKey, Earlier, Listed, Progress, Receiver, Stamp, Store, Transfer};
 use super::stub::is_stub;
 use crate::error::{Error, ErrorKind, Result, cannot};
 use crate::logging;
@@ -14,6 +14,7 @@ use crate::mailbox::intake::Scope;
 use crate::mailbox::source::Skip;
 use crate::sketch::hash::Key;
 use crate::store::database::copy_ownership;
+use crate::time::Time;
 use ahash::AHashMap;
 use keywords::Keywords;
 use mirror::{Passage, Route};
@@ -21,7 +22,7 @@ use name::Name;
 use std::cmp::Reverse;
 use std::io::{self, Write};
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::{MetadataExt, chown};
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt, chown};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 use xxhash_rust::xxh3::xxh3_128;
@@ -273,7 +274,7 @@ impl Store for Maildir {
         &mut self,
         from: &Folder,
         to: &Folder,
-        moves: &[Move],
+        moves: &[Transfer],
         report: &mut dyn FnMut(CopyKey, Progress),
     ) -> Result<()> {
         let (source, target) = (self.path(from), self.path(to));
@@ -305,7 +306,8 @@ impl Store for Maildir {
                 let message = read(&opener, path)?.filter(|_| one.allows(name.flags(&keywords[0])));
                 let Some(hash) = message.as_deref().map(xxh3_128) else { return Ok(Progress::Stayed) };
                 let same = one.earlier.iter().filter_map(|key| copies.get(key)).filter(|copy| copy.0 == hash);
-                let new_path = target.join(name.part).join(name.renewed(&keywords[0], &keywords[1]));
+                let new_name = Name { part: name.part, file: name.renewed(&keywords[0], &keywords[1]) };
+                let new_path = target.join(new_name.part).join(&new_name.file);
                 match (same.map(|&(_, is_uploaded)| is_uploaded).max(), route.passage(&name.file)) {
                     (Some(false), Passage::AfterUpload) => Ok(Progress::Begun),
                     (Some(_), _) => std::fs::remove_file(path).map(|()| Progress::Moved(None)),
@@ -313,7 +315,7 @@ impl Store for Maildir {
                         duplicate(path, &new_path, &target).map(|()| Progress::Begun)
                     }
                     (None, Passage::AtOnce) => {
-                        std::fs::rename(path, new_path).map(|()| Progress::Moved(None))
+                        std::fs::rename(path, new_path).map(|()| Progress::Moved(Some(new_name.key())))
                     }
                 }
             };
@@ -322,6 +324,29 @@ impl Store for Maildir {
             report(one.key, progress.unwrap_or_else(refused));
         }
         Ok(())
+    }
+
+    fn append(&mut self, folder: &Folder, raw: &[u8]) -> Result<()> {
+        let (path, now) = (self.path(folder), Time::now().0);
+        let name = format!("{}.M{}P{}.digest", now / 1_000_000, now % 1_000_000, std::process::id());
+        let draft = path.join("tmp").join(&name);
+        let write = || {
+            std::fs::create_dir_all(path.join("tmp"))?;
+            let mut file = std::fs::File::options().write(true).create_new(true).mode(0o600).open(&draft)?;
+            let like = path.metadata()?;
+            copy_ownership(&like, like.mode(), &draft);
+            file.write_all(raw).and_then(|()| file.sync_all())?;
+            std::fs::rename(&draft, path.join("new").join(&name))
+        };
+        write().inspect_err(|_| drop(std::fs::remove_file(&draft))).map_err(cannot("add a message to", &path))
+    }
+
+    /// A rename sets the file's ctime.
+    fn changed_at(&mut self, folder: &Folder, key: CopyKey) -> Result<Option<Time>> {
+        let meta = self.with_file(folder, key, |path, _| path.metadata())?.and_then(Result::ok);
+        Ok(meta.map(|meta| {
+            Time(Time::of_seconds(meta.ctime()).0.saturating_add(meta.ctime_nsec().unsigned_abs() / 1000))
+        }))
     }
 
     fn wait(&mut self) -> Result<()> {

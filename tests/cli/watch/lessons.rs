@@ -156,7 +156,7 @@ fn named_folders_overrule_the_guess() {
 #[test]
 fn a_damaged_journal_is_said_aloud_and_teaches_nothing_wrong() {
     let damages: [fn(&mut Vec<u8>); 3] =
-        [|bytes| bytes.truncate(bytes.len() / 2), |bytes| bytes[40] ^= 1, |bytes| bytes.fill(0)];
+        [|bytes| bytes.truncate(bytes.len() / 2), |bytes| bytes[4096..4200].fill(7), |bytes| bytes.fill(0)];
     for damage in damages {
         let (mailbox, suspect) = Mailbox::with_a_suspect();
         let mut bytes = std::fs::read(mailbox.journal()).unwrap();

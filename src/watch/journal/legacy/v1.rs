@@ -1,15 +1,15 @@
 //! Reads a journal of format 1. These types mirror what that release stored, and never change.
 
-use super::file::Frames;
-use super::{Entry, FolderFacts, State};
+use super::Frames;
+use super::v2::{Change, Content, Errand, FolderFacts, KnownCopy, Leaving, State, Status, Track};
 use crate::time::Time;
+use crate::watch::classifier::Delivery;
 use crate::watch::folder::{FolderKey, Purpose};
 use crate::watch::store::{CopyKey, Flags};
-use crate::watch::track::{Content, Delivery, Errand, KnownCopy, Leaving, Status, Track};
 use bincode::Decode;
 
 #[derive(Decode)]
-enum OldEntry {
+enum OldChange {
     Folder { folder: FolderKey, purpose: Purpose, _stamp: Option<u64> },
     FolderGone(FolderKey),
     Copy { folder: FolderKey, key: CopyKey, copy: Option<OldCopy> },
@@ -50,7 +50,7 @@ impl From<OldCopy> for KnownCopy {
                 to: None,
                 is_tried: true,
                 is_refused: false,
-                is_told: false,
+                _is_told: false,
             }),
         }
     }
@@ -73,36 +73,52 @@ impl From<OldStatus> for Status {
     }
 }
 
-/// Returns whether the file was whole, apart from a last frame that a kill cut short.
-pub fn migrate(mut frames: Frames, state: &mut State) -> bool {
-    for entry in std::iter::from_fn(|| frames.next::<OldEntry>()).flatten() {
-        state.apply(&match entry {
-            OldEntry::Folder { folder, purpose, .. } => Entry::Folder(
-                folder,
-                Some(FolderFacts { purpose, stamp: None, is_unlisted: false, is_backup: false }),
-            ),
-            OldEntry::FolderGone(folder) => Entry::Folder(folder, None),
-            OldEntry::Copy { folder, key, copy } => Entry::Copy(folder, key, copy.map(KnownCopy::from)),
-            OldEntry::Track { delivery, track } => {
+pub fn read(mut frames: Frames, state: &mut State) -> bool {
+    for change in std::iter::from_fn(|| frames.next::<OldChange>()).flatten() {
+        match change {
+            OldChange::Folder { folder, purpose, .. } => {
+                let facts = FolderFacts { purpose, stamp: None, is_unlisted: false, is_backup: false };
+                state.apply(Change::Folder(folder, Some(facts)));
+            }
+            OldChange::FolderGone(folder) => state.apply(Change::Folder(folder, None)),
+            OldChange::Copy { folder, key, copy } => {
+                state.apply(Change::Copy(folder, key, copy.map(KnownCopy::from)))
+            }
+            OldChange::Track { delivery, track } => {
                 let track =
                     track.map(|(status, gone)| Track { status: status.into(), gone, ..Track::default() });
-                Entry::Track(delivery, track)
+                state.apply(Change::Track(delivery, track));
             }
-            OldEntry::FirstRunDone => Entry::Facts(super::Facts { has_started: true, ..state.facts }),
-        });
-    }
-    for folder in state.folders.values() {
-        for delivery in folder.copies.values().filter_map(KnownCopy::live) {
-            state.tracks.entry(delivery).and_modify(|track| track.seen.add(folder.facts.purpose, 1));
+            OldChange::FirstRunDone => state.facts.has_started = true,
         }
     }
-    for track in state.tracks.values_mut().filter(|track| !track.seen.in_junk() && !track.seen.in_wanted()) {
-        let is_spam = matches!(track.status, Status::Guessed(_) | Status::Spam);
-        track.seen.add(if is_spam { Purpose::Junk } else { Purpose::Own }, 1);
+    for ((folder, _), copy) in state.copies.iter().filter(|(_, copy)| copy.flags.is_mail()) {
+        let Content::Message(delivery) = copy.content else { continue };
+        let Some(Track { seen, .. }) = state.tracks.get_mut(&delivery) else { continue };
+        match state.folders[folder].purpose {
+            Purpose::Junk => seen.junk = seen.junk.saturating_add(1),
+            Purpose::Inbox | Purpose::Own => seen.wanted = seen.wanted.saturating_add(1),
+            _ => {}
+        }
+    }
+    for Track { seen, status, .. } in
+        state.tracks.values_mut().filter(|one| one.seen.junk == 0 && one.seen.wanted == 0)
+    {
+        *if matches!(status, Status::Guessed(_) | Status::Spam) {
+            &mut seen.junk
+        } else {
+            &mut seen.wanted
+        } = 1;
     }
     state.facts.lacks_marks = true;
-    state.facts.needs_fit = !state.facts.has_started;
+    // A first run that was cut short goes on with the folders that it had not reached.
+    if !state.facts.has_started && !state.tracks.is_empty() {
+        (state.facts.has_started, state.facts.needs_fit) = (true, true);
+        for (key, facts) in &mut state.folders {
+            facts.is_unlisted = state.copies.keys().all(|(folder, _)| folder != key);
+        }
+    }
     state.facts.model_lessons =
         state.tracks.values().any(|track| matches!(track.status, Status::Spam | Status::Ham)).into();
-    !frames.has_whole_frame()
+    frames.split().is_none()
 }
