@@ -4,7 +4,7 @@ use super::case::Case;
 use super::layers::{Layer, Overlay, Role};
 use crate::error::Result;
 use crate::features::identity::MessageId;
-use crate::features::sample::origin::Origin;
+use crate::features::sample::origin::{Framer, Origin};
 use crate::features::sample::parties::Parties;
 use crate::model::boilerplate;
 use crate::model::contents::{Contents, Neighbour};
@@ -32,7 +32,7 @@ const COPY: f64 = 0.6;
 pub enum Excuse {
     /// The text is what their common sender or service puts around all its mail.
     Frame,
-    /// The same, and another person wrote the spam.
+    /// The same, and another person wrote the spam through that service.
     SharedFrame,
     /// The spam copied it: this one is from the site that both are named after.
     Original,
@@ -230,7 +230,7 @@ impl Pair<'_> {
         if origin.is_at_home && theirs.poses_as(origin) {
             return Some(Excuse::Original);
         }
-        origin.framer.filter(|&framer| theirs.framer == Some(framer))?;
+        let framer = origin.framer.filter(|&framer| theirs.framer == Some(framer))?;
         // Any of the shared text may be the frame. So a match must have more in common than
         // a frame can hold, or else all of the spam but its writer's name.
         let is_named = |shingle| theirs.mentions.is_some_and(|mentions| mentions.holds(shingle));
@@ -243,6 +243,7 @@ impl Pair<'_> {
         let beyond_frame = union * self.spam.similarity - LONGEST_FRAME;
         let is_repeat = lacking.len() <= MOST_LACKING
             || (beyond_frame > 0.0 && beyond_frame >= threshold * (union - LONGEST_FRAME));
-        (!is_repeat).then_some(if origin.has_name_of(&theirs) { Excuse::Frame } else { Excuse::SharedFrame })
+        let is_by_another = matches!(framer, Framer::Service(_)) && !origin.has_name_of(&theirs);
+        (!is_repeat).then_some(if is_by_another { Excuse::SharedFrame } else { Excuse::Frame })
     }
 }

@@ -21,6 +21,7 @@ pub mod message;
 mod mime;
 pub mod part;
 pub mod picture;
+pub mod quoting;
 pub mod received;
 pub mod redirects;
 pub mod tag;

@@ -1,8 +1,5 @@
 //! Messages that only carry another: a filter's report, a bounce and a forward.
 
-pub mod quoting;
-
-pub use super::author::{Sharing, list, sharing, takes_posts};
 use super::content::Content;
 use super::header::{Header, Place, is_blank, is_usual, lines};
 use super::limits;

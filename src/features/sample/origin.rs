@@ -6,8 +6,8 @@ use crate::domains::registered;
 use crate::features::addresses::{addresses_in, is_freemail, is_within};
 use crate::features::reading::Reading;
 use crate::mail::authentication::Outcome;
+use crate::mail::author;
 use crate::mail::content::LinkKind;
-use crate::mail::wrapper as author;
 use crate::sketch::hash::Key;
 use crate::text::folded::Folded;
 use crate::text::shingles;
@@ -54,9 +54,13 @@ pub struct Origin {
     pub is_forward: bool,
 }
 
-/// Who may have put a frame of fixed text around what the writer wrote: a service, or else the sender itself.
+/// Who may have put a frame of fixed text around what the writer wrote.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
-pub struct Framer(u32);
+pub enum Framer {
+    /// A service that many write through.
+    Service(u32),
+    Sender(u32),
+}
 
 /// Where a click leads, as seen from the sender's site.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
@@ -170,10 +174,14 @@ fn links_from(reading: &Reading, site: &str) -> Links {
 }
 
 fn framer(reading: &Reading, parties: &Parties, site: Option<&str>) -> Option<Framer> {
-    let service = |name: &str| Some(Framer(Key::of(name.as_bytes()).high()));
+    let service = |name: &str| Some(Framer::Service(Key::of(name.as_bytes()).high()));
     let (author, site) = (parties.author.as_ref()?, site?);
     if parties.writer.is_some() || parties.sharing.is_some() {
         return service(if is_freemail(site.as_bytes()) { author.as_str() } else { site });
+    }
+    // A list's footer is known from its ham, and its spam must not all count as having one frame.
+    if author::takes_posts(&reading.message.header) {
+        return None;
     }
     if let Some(carrier) = carrier(reading, site) {
         return service(carrier);
@@ -182,14 +190,13 @@ fn framer(reading: &Reading, parties: &Parties, site: Option<&str>) -> Option<Fr
     if reading.message.content.media_types.iter().any(|media| media == "text/calendar") {
         return service(reading.hosts.first().and_then(|host| registered(host)).unwrap_or("calendar"));
     }
-    Some(Framer(sender_key(author).high()))
+    Some(Framer::Sender(sender_key(author).high()))
 }
 
-/// Another site that has sent the message for its author, and has put links to itself into it. A list does so too,
-/// but its footer is known from its ham, and all its spam would count as having one frame.
+/// Another site that has sent the message for its author, and has put links to itself into it.
 fn carrier<'r>(reading: &'r Reading, home: &str) -> Option<&'r str> {
     let header = &reading.message.header;
-    if reading.hosts.is_empty() || author::takes_posts(header) {
+    if reading.hosts.is_empty() {
         return None;
     }
     let fields =

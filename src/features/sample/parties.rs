@@ -5,8 +5,8 @@ use crate::features::addresses::is_freemail;
 use crate::features::preset::Method;
 use crate::features::reading::Reading;
 use crate::label::Label;
+use crate::mail::author::{self, Sharing};
 use crate::mail::header::Address;
-use crate::mail::wrapper::{self as author, Sharing};
 use crate::sketch::hash::Key;
 
 /// Those who answer for a message, from the narrowest to the widest.

@@ -10,8 +10,8 @@ use crate::filter::finding::{Findings, Source};
 use crate::filter::reputation::Reputation;
 use crate::mail::authentication::{Authentication, Outcome};
 use crate::mail::header::Address;
+use crate::mail::quoting;
 use crate::mail::received::{self, Received};
-use crate::mail::wrapper::quoting;
 
 /// The score comes down no further, so the message stays unsure: its sender is only a claim, and it does hold a spam.
 const LEAST_SCORE: f64 = 2.5;

@@ -1,8 +1,8 @@
 //! What a sender wrote around a message that it attaches, pastes or quotes.
 
-use super::{attaches_message, names_a_sender};
-use crate::mail::message::{Message, Tidy};
-use crate::mail::mime;
+use super::message::{Message, Tidy};
+use super::mime;
+use super::wrapper::{attaches_message, names_a_sender};
 
 /// A mail program's line above a forwarded message has one of these, and is no longer than `LONGEST_MARK`.
 const MARKS: [&str; 9] = [
