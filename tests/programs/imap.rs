@@ -2,6 +2,7 @@
 
 mod init;
 mod mirrors;
+mod page;
 mod relay;
 mod servers;
 
