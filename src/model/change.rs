@@ -35,7 +35,7 @@ pub enum Edit {
     /// Ends a run of lessons: the learner takes them in.
     Settle,
     Learn {
-        sample: Sample,
+        sample: Box<Sample>,
         legacy: legacy::Features,
         /// `None` under the paper's method, which has no learner.
         example: Option<PackedExample>,
@@ -90,7 +90,7 @@ impl Pruning {
 impl Edit {
     pub fn learn(sample: Sample, example: Option<PackedExample>, label: &Label, basis: Basis) -> Self {
         Self::Learn {
-            sample,
+            sample: Box::new(sample),
             legacy: legacy::Features::default(),
             example,
             label: StoredLabel(label.clone()),

@@ -19,7 +19,7 @@ pub fn decode_lesson<D: Decoder>(kind: u32, from: &mut D) -> Result<Edit, Decode
         LESSON_WITHOUT_ORIGIN => Decode::decode(from)?,
         _ => return Err(DecodeError::Other("an unknown kind of edit")),
     };
-    let sample = Sample { id, sender, signature, shingles, origin: None };
+    let sample = Box::new(Sample { id, sender, signature, shingles, origin: None });
     Ok(Edit::Learn { sample, legacy, example, label, basis })
 }
 

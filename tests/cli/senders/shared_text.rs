@@ -7,6 +7,9 @@ const LURE: &str =
     "Your parcel is held at the depot. Pay the fee of 2 euros today or it will be sent back to the seller.";
 const NOTE: &str = "Bring a warm coat.";
 
+/// From a writer's name and address, it makes From and the further fields.
+type Service = fn(&str, &str) -> (String, String);
+
 fn frame(name: &str, note: &str) -> String {
     format!(
         "{name} has asked you to an evening out.\n\n{note}\n\nLet {name} know if you can come, at \
@@ -17,12 +20,12 @@ fn frame(name: &str, note: &str) -> String {
 
 #[test]
 fn a_frame_is_no_match_but_the_scam_inside_it_is() {
-    let services: [&dyn Fn(&str, &str) -> (String, String); 5] = [
-        &|name, address| (format!("{name} <host@gather.example>"), format!("Reply-To: {address}\n")),
-        &|name, _| (format!("{name} <host@gather.example>"), String::new()),
-        &|name, address| (format!("{name} <{address}>"), "Sender: robot@gather.example\n".into()),
-        &|name, address| (format!("{name} <{address}>"), "Return-Path: <b7@out.gather.example>\n".into()),
-        &|name, address| {
+    let services: [Service; 5] = [
+        |name, address| (format!("{name} <host@gather.example>"), format!("Reply-To: {address}\n")),
+        |name, _| (format!("{name} <host@gather.example>"), String::new()),
+        |name, address| (format!("{name} <{address}>"), "Sender: robot@gather.example\n".into()),
+        |name, address| (format!("{name} <{address}>"), "Return-Path: <b7@out.gather.example>\n".into()),
+        |name, address| {
             (format!("{name} <{address}>"), "List-Unsubscribe: <https://gather.example/u>\n".into())
         },
     ];
