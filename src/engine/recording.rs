@@ -82,7 +82,7 @@ impl Judges {
 fn clues_of(verdict: &Verdict) -> Clues {
     let nearest = verdict.evidence.likeness.and_then(|likeness| likeness.nearest);
     let nearest = nearest.map(|one| NearestSpam {
-        id: one.id.to_string(),
+        id: format!("{:032x}", u128::from_be_bytes(one.id.0)),
         learned: one.learned.0,
         similarity: one.similarity,
     });

@@ -2,7 +2,7 @@
 
 use super::draft::{Draft, Known};
 use super::file::History;
-use super::life::{self, Life};
+use super::life::{self, Life, Step};
 use super::lookup;
 use super::query::searched_text;
 use super::row::{Action, Actor, Judgement, Place, Row, RowId, Via, is_outgoing};
@@ -232,6 +232,7 @@ impl<'c> Appender<'c> {
         let (NewRow { actor, action, .. }, Known { headers, transport, .. }) = (new, known);
         let (judgement, grounds) = known.judgement.as_ref().map(|(one, grounds)| (one, grounds)).unzip();
         let user = actor.user.as_ref().map(ToString::to_string);
+        let step = Step { action, via: actor.via, judgement, label_before: known.label.as_ref() };
         let has_standing = first.is_none() && !is_outgoing(action, transport);
         let place =
             action.place().or((*action == Action::Kept).then_some(Place::Inbox)).filter(|_| first.is_none());
@@ -240,7 +241,7 @@ impl<'c> Appender<'c> {
         self.insert_event.execute(params![
             id.0,
             new.time.seconds(),
-            has_standing.then(|| life::standing([(action, judgement)]).as_str()),
+            has_standing.then(|| life::standing([step]).as_str()),
             fold(searched_text(headers, transport, user.as_deref())),
             first.map(|first| first.0),
             None::<i64>,

@@ -3,7 +3,7 @@
 use super::draft::Grounds;
 use super::file::History;
 use super::life::Life;
-use super::row::{Clues, Finding, NearestSpam, Place, Row, RowId, parsed};
+use super::row::{Clues, Finding, Place, Row, RowId, parsed};
 use crate::error::Result;
 use crate::label::Label;
 use crate::time::Time;
@@ -88,13 +88,6 @@ impl History {
         self.with(|connection| {
             rows(connection, &format!("WHERE {IS_LESSON} AND identity = ? ORDER BY id"), [identity])
         })
-    }
-
-    /// The same for the spam that a verdict names.
-    pub fn lessons_on_nearest(&self, nearest: &NearestSpam) -> Result<Vec<Row>> {
-        let rest =
-            format!("WHERE {IS_LESSON} AND identity BETWEEN unhex(?1) AND unhex(?1 || ?2) ORDER BY id");
-        self.with(|connection| rows(connection, &rest, [&nearest.id, &"ff".repeat(16)]))
     }
 
     /// Random bytes that only this history has.

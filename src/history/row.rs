@@ -332,7 +332,7 @@ pub struct Clues {
 
 #[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct NearestSpam {
-    /// The first bytes of its identity, in hex.
+    /// Its identity, in hex.
     pub id: String,
     /// Days since 1970.
     pub learned: u16,

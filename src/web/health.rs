@@ -69,7 +69,7 @@ impl Health<'_> {
         write!(f, r#"<li><h3>The model<span class="state {tone}">{}</span></h3>"#, model.level.as_str())?;
         [&model.summary]
             .into_iter()
-            .chain(&model.advice)
+            .chain(model.advice.first())
             .try_for_each(|text| write!(f, "<p>{}</p>", Sentence(text)))?;
         f.write_str("</li></ul>")
     }

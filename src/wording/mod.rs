@@ -61,6 +61,8 @@ pub fn action(action: &Action) -> String {
 /// One of the program's own sentences, with "wanted" for "ham". A flag or an address with that word in it stays.
 pub fn plain(sentence: &str) -> String {
     let mut is_after_number = false;
+    // The owner teaches by moving mail, and needs no hint at a command for it.
+    let sentence = sentence.replace(" (train --ham)", "").replace(" (train --spam)", "");
     let words = sentence.split(' ').map(|word| {
         let ending = word.strip_prefix("ham").filter(|rest| rest.chars().all(|c| ",.;:)".contains(c)));
         let noun = if is_after_number { "wanted" } else { "wanted mail" };

@@ -24,6 +24,7 @@ pub fn reasons(history: &History, row: &Row, reader: Option<&User>) -> Result<Ve
     let mut findings = history.findings(row.id)?;
     findings.retain(|finding| finding.points.abs() >= LEAST_POINTS);
     findings.sort_by(|a, b| b.points.abs().total_cmp(&a.points.abs()));
+    row.judgement.iter().for_each(|judgement| round_to_sum(&mut findings, judgement.rounded()));
     let Clues { nearest, mut spam_words, mut ham_words } = history.clues(row.id)?;
     let mut reasons = Vec::new();
     for finding in findings {
@@ -50,6 +51,17 @@ pub fn reasons(history: &History, row: &Row, reader: Option<&User>) -> Result<Ve
     Ok(reasons)
 }
 
+/// Rounds the points to tenths. The heaviest takes what rounding left over, so that they add up to the score as shown.
+fn round_to_sum(findings: &mut [Finding], score: f64) {
+    findings.iter_mut().for_each(|finding| finding.points = (10.0 * finding.points).round() / 10.0);
+    let left_over = score - findings.iter().map(|finding| finding.points).sum::<f64>();
+    if let Some(heaviest) =
+        findings.first_mut().filter(|heaviest| heaviest.points.abs() > left_over.abs() + LEAST_POINTS)
+    {
+        heaviest.points += left_over;
+    }
+}
+
 /// The spam that was learned in bulk has no row, and so no subject.
 fn named(history: &History, nearest: &NearestSpam, row: &Row, reader: Option<&User>) -> Result<String> {
     let is_source = |lesson: &&Row| {
@@ -57,7 +69,8 @@ fn named(history: &History, nearest: &NearestSpam, row: &Row, reader: Option<&Us
             && lesson.is_visible_to(reader)
             && lesson.action.label().is_some_and(|label| label.is_spam())
     };
-    let lessons = history.lessons_on_nearest(nearest)?;
+    let identity = u128::from_str_radix(&nearest.id, 16).unwrap_or_default();
+    let lessons = history.lessons_on(identity.to_be_bytes())?;
     let Some(lesson) = lessons.iter().rfind(is_source) else {
         return Ok(format!("a spam that was learned on {}", date(Day(nearest.learned))));
     };

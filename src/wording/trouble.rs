@@ -24,7 +24,7 @@ impl Trouble {
                 Some(Self {
                     title: format!("Filtering {mailbox} is failing"),
                     cause: format!("{}. {last_pass}", error.trim_end_matches('.')),
-                    remedy: "If the password or the server has changed, run `spamlsh init` again.".into(),
+                    remedy: "A running watcher keeps trying. If the password or the server has changed, run `spamlsh init` again.".into(),
                 })
             }
             Health::Stale => Some(Self {

@@ -208,6 +208,20 @@ fn tabs_chart_and_list_agree_on_the_local_day() {
 }
 
 #[test]
+fn the_page_counts_as_status_does_when_mail_from_before_the_first_run_is_moved() {
+    let home = Home::new();
+    home.write("Mail/cur/1.a:2,S", titled("Shed", MEMO));
+    home.write("Mail/.Junk/cur/2.a:2,S", titled("Cheque", SCAM));
+    let pass = "spamlsh watch --once Mail";
+    home.shell(&format!("mkdir Mail/new Mail/tmp Mail/.Junk/new Mail/.Junk/tmp && {pass}")).ok();
+    home.shell(&format!("mv Mail/cur/1* Mail/.Junk/cur && mv Mail/.Junk/cur/2* Mail/cur && {pass}")).ok();
+    assert!(home.run("status").ok().out.contains("rescued 1, missed 1"));
+    let text = Page::start(&home, "").text("");
+    assert!(text.contains("1 in Junk, 1 rescued, 1 missed") && text.contains("Mistakes 2"), "{text}");
+    assert!(text.contains("more wanted") && !text.contains("ham"), "{text}");
+}
+
+#[test]
 fn a_user_sees_and_corrects_only_their_own_mail() {
     let home = Home::knowing(SCAM);
     ["ana", "bob"].iter().for_each(|user| {
