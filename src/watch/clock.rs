@@ -59,3 +59,27 @@ impl Clock {
         *self = Self { tick: Tick(self.tick.0.saturating_add(measured.unwrap_or(by_calendar))), host };
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_calendar_counts_only_across_a_restart_and_then_for_a_day_at_most() {
+        let day = DAY.as_micros() as u64;
+        let mut clock = Clock::default();
+        let mut days_until = |date: u64, boot, up: u64| {
+            let before = clock.tick;
+            clock.advance(HostTime {
+                time: Time(date * day),
+                uptime: Some(Uptime { boot: Key(boot), microseconds: up * day }),
+            });
+            clock.tick.since(before).as_secs() / DAY.as_secs()
+        };
+        days_until(1000, 1, 0);
+        assert_eq!(
+            [days_until(2000, 1, 3), days_until(10, 1, 5), days_until(900, 2, 9), days_until(20, 3, 0)],
+            [3, 2, 1, 0]
+        );
+    }
+}

@@ -2,6 +2,7 @@
 
 mod accounts;
 mod lessons;
+mod upsets;
 
 use crate::support::daemon::Server;
 use crate::support::mail::{MEMO, SCAM, mail, text};

@@ -63,18 +63,6 @@ struct Word {
     wait_before: Option<Waiting>,
 }
 
-impl Word {
-    /// A word that only confirms a verdict or an earlier word shows no mistake.
-    fn is_mistake(&self) -> bool {
-        match self.class {
-            Class::Spam => {
-                !self.was_in_junk && self.lesson_before.and_then(Lesson::class) != Some(Class::Spam)
-            }
-            Class::Ham => self.was_in_junk && self.lesson_before != Some(Lesson::Taught(Class::Ham)),
-        }
-    }
-}
-
 #[derive(Clone, Debug, Default)]
 pub struct Life {
     /// The last look that found it anywhere.
@@ -414,9 +402,17 @@ impl Life {
         Some(&self.seen).filter(|seen| self.gone.is_none() && seen.is_anywhere())
     }
 
+    /// A message is one mistake at most: the owner's last word, against what it was taken for before the first.
     pub fn tally(&self) -> Tally {
-        let mistakes =
-            |class| self.words.iter().filter(|word| word.class == class && word.is_mistake()).count();
-        Tally { missed: mistakes(Class::Spam) as u64, rescued: mistakes(Class::Ham) as u64, ..self.tally }
+        let Some((first, last)) = self.words.first().zip(self.words.last()) else { return self.tally };
+        let was_spam = first.was_in_junk || first.lesson_before.and_then(Lesson::class) == Some(Class::Spam);
+        let is_rescued = last.class == Class::Ham
+            && first.was_in_junk
+            && first.lesson_before != Some(Lesson::Taught(Class::Ham));
+        Tally {
+            missed: (last.class == Class::Spam && !was_spam).into(),
+            rescued: is_rescued.into(),
+            ..self.tally
+        }
     }
 }

@@ -99,8 +99,11 @@ impl Life {
     pub(super) fn follow_attempt(&mut self, now: &Sighting, circumstance: Circumstance, when: When) {
         let Some(mut attempt) = self.attempt.take() else { return };
         let Move { order, from, key, to } = attempt.made;
-        if attempt.explains(&self.seen, now).is_some() && !std::mem::replace(&mut attempt.has_arrived, true) {
-            self.arrive(attempt.made, when);
+        if attempt.explains(&self.seen, now).is_some() {
+            self.echo = Some(if order.to == Target::Junk { Class::Spam } else { Class::Ham });
+            if !std::mem::replace(&mut attempt.has_arrived, true) {
+                self.arrive(attempt.made, when);
+            }
         }
         let is_doubled =
             attempt.has_arrived && now.in_folder(to).next().is_some() && now.live().count() > attempt.copies;
@@ -141,7 +144,6 @@ impl Life {
     fn arrive(&mut self, made: Move, when: When) {
         let Move { order, from, key, to } = made;
         self.unconfirmed = Some(made);
-        self.echo = Some(if order.to == Target::Junk { Class::Spam } else { Class::Ham });
         self.trip = order.errand.is_a_guess().then_some(Trip { time: when.time, from, key: Some(key), to });
         match order.errand {
             Errand::Spam if self.order == Some(order) => {

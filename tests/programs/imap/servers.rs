@@ -263,3 +263,91 @@ fn a_self_signed_certificate_is_accepted_only_if_it_is_the_one_named() {
     account.once("--ca-file other.pem").fails_with("certificate");
     account.once("--ca-file server.pem").ok();
 }
+
+#[test]
+#[ignore = "needs dovecot-imapd and root"]
+fn a_certificate_of_version_1_is_named_as_such() {
+    let mut account = Account::new("ssl = yes");
+    account.stop();
+    // OpenSSL 3.2 and later make version 3 unless they are told otherwise.
+    let request =
+        "openssl req -new -newkey rsa:2048 -nodes -subj /CN=127.0.0.1 -keyout server.key -config /dev/null";
+    account.home.shell(&format!("{request} -x509v1 -out server.pem || {request} -x509 -out server.pem")).ok();
+    account.start();
+    account.once("--ca-file server.pem").fails_with("version 1");
+}
+
+#[test]
+#[ignore = "needs dovecot-imapd and root"]
+fn a_server_that_wants_a_name_gets_one_and_a_bearer_token_logs_in() {
+    let account = Account::new("auth_mechanisms = plain oauthbearer");
+    account.home.write("users", "reader:{PLAIN}token123\n");
+    account.home.write("password", "token123");
+    let (relay, mut is_named) = (Relay::to(account.port), false);
+    relay.answer(move |command| {
+        is_named |= command.starts_with("ID (\"name\" \"spamlsh\"");
+        (!is_named && command.starts_with("EXAMINE")).then(|| "TAG NO EXAMINE Unsafe Login".into())
+    });
+    let flags = format!("--oauth2 {}", relay.url);
+    account.once(&flags).ok();
+    eventually("the login is logged", || account.home.read("log").contains("method=OAUTHBEARER"));
+    account.home.write("password", "expired");
+    account.once(&flags).fails_with("token");
+}
+
+#[test]
+#[ignore = "needs dovecot-imapd and root"]
+fn a_full_mailbox_and_imap_that_is_off_are_not_taken_for_throttling() {
+    let account = Account::taught("");
+    let relay = Relay::to(account.port);
+    account.add("INBOX", SCAM);
+    relay.answer(|command| {
+        command.starts_with("UID MOVE").then(|| "TAG NO [OVERQUOTA] Quota exceeded".into())
+    });
+    account.once(&relay.url).fails_with("mailbox is full");
+    assert_eq!(relay.take().1.iter().filter(|command| command.starts_with("UID MOVE")).count(), 1);
+    relay.answer(|command| {
+        command.starts_with("EXAMINE").then(|| "TAG BAD User is authenticated but not connected.".into())
+    });
+    account.add("INBOX", MEMO);
+    account.once(&relay.url).fails_with("IMAP may be turned off");
+}
+
+#[test]
+#[ignore = "needs dovecot-imapd and root"]
+fn the_rest_of_a_partial_answer_is_asked_for() {
+    let account = Account::new("imap_capability = +MESSAGELIMIT=2");
+    account.fill("", letters(5));
+    account.fill(".Junk", [mail(SCAM)]);
+    let relay = Relay::to(account.port);
+    let part = "* 5 FETCH (UID 5 FLAGS (\\Seen))\r\n* 4 FETCH (UID 4 FLAGS (\\Seen))\r\nTAG OK [MESSAGELIMIT 2 4] Done";
+    let mut is_inbox = false;
+    relay.answer(move |command| {
+        is_inbox = if command.starts_with("EXAMINE") { command.contains("INBOX") } else { is_inbox };
+        (is_inbox && command == "UID FETCH 1:* (UID FLAGS)").then(|| part.into())
+    });
+    account.once(&relay.url).ok();
+    assert_eq!(account.learned(), [1, 5]);
+    let commands = relay.take().1;
+    assert!(
+        commands.contains(&"UID FETCH 1:3 (UID FLAGS)".into())
+            && commands.contains(&"UID FETCH 1:2 (UID BODY.PEEK[])".into())
+    );
+}
+
+#[test]
+#[ignore = "needs dovecot-imapd and root"]
+fn a_move_after_a_correction_wins_by_the_servers_save_date_and_a_digest_is_appended() {
+    let account = Account::taught("");
+    account.add("INBOX", &format!("{SCAM} Hurry."));
+    account.once("--digest 7d").ok();
+    assert_eq!(account.count("INBOX unseen"), 1);
+    let id = account.home.run("history --json").json()[0]["id"].to_string().replace('"', "");
+    account.home.run(&format!("correct --spam {id}")).ok();
+    // The date is to the second.
+    std::thread::sleep(std::time::Duration::from_millis(1100));
+    account.doveadm("move", "INBOX mailbox Junk body Hurry");
+    account.doveadm("flags add", r"'\Seen' mailbox INBOX");
+    account.once("--digest 7d --settle-days 0").ok();
+    assert_eq!((account.learned(), account.count("INBOX")), ([1, 2], 3));
+}
