@@ -1,11 +1,12 @@
 //! Adds rows, and ties each to the earlier rows of its message.
 
+use super::action::{Action, Place};
 use super::draft::{Draft, Known};
 use super::file::History;
 use super::life::{self, Life, Step};
 use super::lookup;
 use super::query::searched_text;
-use super::row::{Action, Actor, Judgement, Place, Row, RowId, Via, is_outgoing};
+use super::row::{Actor, Judgement, Row, RowId, Via, is_outgoing};
 use super::text::fold;
 use crate::error::Result;
 use crate::label::Label;

@@ -1,6 +1,7 @@
 //! What follows from all the rows of one message, taken in order.
 
-use super::row::{Action, Judgement, Place, Row, Standing, Via};
+use super::action::{Action, Place};
+use super::row::{Judgement, Row, Standing, Via};
 use crate::label::Label;
 
 /// What one row, written or not, says of its message.

@@ -1,9 +1,10 @@
 //! Reading the rows of one message, one teacher or one queue id.
 
+use super::action::Place;
 use super::draft::Grounds;
 use super::file::History;
 use super::life::Life;
-use super::row::{Clues, Finding, Place, Row, RowId, parsed};
+use super::row::{Clues, Finding, Row, RowId, parsed};
 use crate::error::Result;
 use crate::label::Label;
 use crate::time::Time;

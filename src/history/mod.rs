@@ -4,6 +4,7 @@
 //! waiting. `append` turns drafts into rows, `life` sums up those of one message, `query` and `lookup` read them, and
 //! `expiry` deletes them. `file` opens the database, whose tables are in `schema.sql`.
 
+mod action;
 mod append;
 mod draft;
 mod expiry;
@@ -14,19 +15,20 @@ mod migration;
 mod permissions;
 mod query;
 mod queue;
+mod recipient;
 mod recorder;
 mod row;
 pub mod seal;
 mod text;
 
+pub use action::{Action, Place};
 pub use append::NewRow;
 pub use draft::{Draft, Known};
 pub use file::History;
 pub use life::Life;
 pub use lookup::Correction;
 pub use query::{Accounts, Count, Query, Show};
+pub use recipient::login_of;
 pub use recorder::{Program, Recorder};
-pub use row::{
-    Action, Actor, Clues, Finding, Judgement, NearestSpam, Place, Row, RowId, Standing, Via, login_of,
-};
+pub use row::{Actor, Clues, Finding, Judgement, NearestSpam, Row, RowId, Standing, Via};
 pub use text::{readable, terms};

@@ -2,7 +2,8 @@
 
 use super::file::History;
 use super::lookup::rows;
-use super::row::{Headers, Row, RowId, Standing, Transport, is_among};
+use super::recipient::is_among;
+use super::row::{Headers, Row, RowId, Standing, Transport};
 use super::text::fold;
 use crate::error::Result;
 use crate::model::users::User;

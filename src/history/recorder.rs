@@ -1,12 +1,13 @@
 //! What a front end holds in order to keep a history. Nothing here fails, or waits for long.
 
+use super::action::{Action, Place};
 use super::append::{NewRow, Sightings};
 use super::draft::Draft;
 use super::expiry::Retention;
 use super::file::History;
 use super::lookup::Correction;
 use super::queue::Queue;
-use super::row::{Action, Actor, Place};
+use super::row::Actor;
 use crate::error::Result;
 use crate::parallel::lock;
 use crate::time::Time;
