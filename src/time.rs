@@ -2,12 +2,15 @@
 
 use crate::error::Error;
 use bincode::{Decode, Encode};
+use jiff::civil::Date;
+use jiff::tz::TimeZone;
+use jiff::{SignedDuration, Timestamp};
 use std::fmt;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 const SECOND: u64 = 1_000_000;
 const DAY: u64 = 86_400 * SECOND;
-const FOUR_YEARS: u16 = 1461;
+const FIRST_DAY: Date = Date::constant(1970, 1, 1);
 
 /// Microseconds since 1970.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Encode, Decode)]
@@ -23,36 +26,29 @@ impl Day {
         u16::try_from(seconds.div_euclid(86_400)).ok().map(Self)
     }
 
+    /// The nearest that can be stored.
+    fn of_date(date: Date) -> Self {
+        Self((date.duration_since(FIRST_DAY).as_hours() / 24).clamp(0, u16::MAX.into()) as u16)
+    }
+
+    fn civil(self) -> Date {
+        FIRST_DAY.saturating_add(SignedDuration::from_hours(24 * i64::from(self.0)))
+    }
+
     /// The year, and the month and the day from 1.
     pub fn date(self) -> (u16, u16, u16) {
-        // Every four years have as many days, up to 2100.
-        let leaps = (self.0 / FOUR_YEARS).min(32);
-        let (mut year, mut month, mut day) = (1970 + 4 * leaps, 1, self.0 - leaps * FOUR_YEARS);
-        loop {
-            let length = match month {
-                2 if year % 4 == 0 && year != 2100 => 29,
-                2 => 28,
-                4 | 6 | 9 | 11 => 30,
-                _ => 31,
-            };
-            if day < length {
-                return (year, month, day + 1);
-            }
-            (year, month, day) = (year + month / 12, month % 12 + 1, day - length);
-        }
+        let date = self.civil();
+        (date.year() as u16, date.month() as u16, date.day() as u16)
     }
 
     /// The host's midnight that starts this day.
     pub fn local_start(self) -> Time {
-        let in_utc = Time(u64::from(self.0) * DAY);
-        // The clocks may have been changed between the two midnights.
-        let near = Time::of_seconds(in_utc.seconds() - in_utc.zone_offset());
-        Time::of_seconds(in_utc.seconds() - near.zone_offset())
+        let start = TimeZone::system().to_timestamp(self.civil().into());
+        Time::of_seconds(start.map_or(0, Timestamp::as_second))
     }
 
-    /// Right to within a day.
     pub fn year(self) -> u32 {
-        1970 + u32::from(self.0) * 4 / u32::from(FOUR_YEARS)
+        self.date().0.into()
     }
 }
 
@@ -78,26 +74,22 @@ impl Time {
         (self.0 / SECOND).cast_signed()
     }
 
+    /// To the second.
+    fn timestamp(self) -> Timestamp {
+        Timestamp::from_second(self.seconds()).unwrap_or(Timestamp::MAX)
+    }
+
     /// In UTC, to the second.
     pub fn rfc3339(self) -> String {
-        let second = self.seconds() % 86_400;
-        format!("{}T{:02}:{:02}:{:02}Z", self.day(), second / 3600, second / 60 % 60, second % 60)
+        self.timestamp().to_string()
     }
 
     pub fn local(self) -> LocalTime {
-        let shifted = Self::of_seconds(self.seconds() + self.zone_offset());
-        LocalTime { day: shifted.day(), minute: (shifted.seconds() % 86_400 / 60) as u16 }
-    }
-
-    /// The seconds by which the host's clocks were ahead of UTC at this time.
-    fn zone_offset(self) -> i64 {
-        // SAFETY: `tm` is plain data that `localtime_r` fills, and nothing here changes the environment that it reads.
-        let parts = unsafe {
-            let mut parts: libc::tm = std::mem::zeroed();
-            libc::localtime_r(&(self.seconds() as _), &mut parts);
-            parts
-        };
-        parts.tm_gmtoff as _
+        let local = TimeZone::system().to_datetime(self.timestamp());
+        LocalTime {
+            day: Day::of_date(local.date()),
+            minute: 60 * local.hour() as u16 + local.minute() as u16,
+        }
     }
 
     /// Such as "3 minutes ago".
@@ -151,10 +143,8 @@ pub struct Since(pub Time);
 
 impl Since {
     fn date(text: &str) -> Option<Time> {
-        let year: u16 = text.get(..4)?.parse().ok()?;
-        let first = year.checked_sub(1970)?.checked_mul(365)?;
-        let day = (first..first.saturating_add(420)).find(|&day| Day(day).to_string() == text)?;
-        Some(Day(day).local_start())
+        let day = Day::of_date(text.parse().ok()?);
+        (day.to_string() == text).then(|| day.local_start())
     }
 }
 
@@ -173,8 +163,7 @@ impl std::str::FromStr for Since {
 
 impl fmt::Display for Day {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let (year, month, day) = self.date();
-        write!(f, "{year}-{month:02}-{day:02}")
+        write!(f, "{}", self.civil())
     }
 }
 

@@ -2,6 +2,7 @@
 
 use super::charset;
 use super::header::{LONGEST_VALUE, decode_text};
+use crate::text::lanes::count_until;
 use std::borrow::Cow;
 
 /// So many mailboxes of a field are read.
@@ -18,8 +19,10 @@ pub struct Address(String);
 impl Address {
     pub fn parse(text: &str) -> Option<Self> {
         let text = text.trim().trim_matches(['<', '>']).trim_end_matches('.');
-        let (local, domain) = text.rsplit_once('@')?;
-        let plain = |part: &str| !part.is_empty() && !part.contains(char::is_control);
+        let at = text.bytes().rposition(|byte| byte == b'@')?;
+        let (local, domain) = (&text[..at], &text[at + 1..]);
+        let is_printable = count_until(text.as_bytes(), |b| !b.within(b' '..=b'~')) == text.len();
+        let plain = |part: &str| !part.is_empty() && (is_printable || !part.contains(char::is_control));
         (plain(local) && plain(domain) && text.len() <= LONGEST_ADDRESS).then(|| {
             Self(if text.is_ascii() {
                 text.to_ascii_lowercase()
@@ -49,7 +52,7 @@ impl Address {
     }
 
     pub fn domain(&self) -> &str {
-        self.0.rsplit('@').next().unwrap_or_default()
+        &self.0[self.0.bytes().rposition(|byte| byte == b'@').map_or(0, |at| at + 1)..]
     }
 }
 
@@ -83,6 +86,9 @@ fn decoded(value: &[u8]) -> Cow<'_, str> {
 }
 
 fn display_name(mut phrase: &str) -> String {
+    if phrase.is_empty() {
+        return String::new();
+    }
     let mut name = String::with_capacity(phrase.len());
     while let Some((before, quoted)) = phrase.split_once('"') {
         phrase = quoted;

@@ -194,11 +194,6 @@ impl<'a> Header<'a> {
         self.raw(name).map(address::addresses).unwrap_or_default()
     }
 
-    /// The same, each with its display name.
-    pub fn mailboxes(&self, name: &str) -> Vec<Mailbox> {
-        self.raw(name).map(address::mailboxes).unwrap_or_default()
-    }
-
     /// Every mailbox in every From field, each once. The first is the sender.
     pub fn senders(&self) -> Vec<Mailbox> {
         let values = self.fields.named(b"from").take(MOST_FROM_FIELDS);

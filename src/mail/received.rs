@@ -12,7 +12,7 @@
 //! reads them word by word, for the few fields on which trust depends.
 
 use super::envelope::ReversePath;
-use crate::text::lanes::{Lanes, count_until};
+use crate::text::lanes::{Lanes, count_until, until_closed};
 use std::net::IpAddr;
 
 const LONGEST_FIELD: usize = 4 << 10;
@@ -87,7 +87,8 @@ impl<'a> Received<'a> {
     /// A greeting cannot mislead this reading, even one that is a keyword or an address.
     pub fn hop(&self) -> Hop {
         let value = &self.value[..self.value.len().min(LONGEST_FIELD)];
-        let text = String::from_utf8_lossy(value).to_ascii_lowercase();
+        let lower = String::from_utf8(value.to_ascii_lowercase());
+        let text = lower.unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into_owned());
         let (name, rest) = match first_word(&text) {
             ("from", rest) => first_word(rest),
             _ => ("", text.as_str()),
@@ -144,26 +145,22 @@ pub fn is_public(address: IpAddr) -> bool {
 
 fn first_word(text: &str) -> (&str, &str) {
     let text = text.trim_ascii_start();
-    text.split_once(|c: char| c.is_ascii_whitespace()).unwrap_or((text, ""))
+    let (word, rest) = text.split_at(count_until(text.as_bytes(), Lanes::are_white));
+    (word, rest.get(1..).unwrap_or_default())
 }
 
 /// The words and the outermost comments before the date.
 fn tokens(mut text: &str) -> Vec<Token<'_>> {
-    let mut tokens = Vec::new();
+    let mut tokens = Vec::with_capacity(16);
     loop {
         text = text.trim_ascii_start();
         if let Some(inside) = text.strip_prefix('(') {
-            let mut depth = 1;
-            let closes = |c| {
-                depth += i32::from(c == '(') - i32::from(c == ')');
-                depth == 0
-            };
-            let (comment, rest) = inside.split_once(closes).unwrap_or((inside, ""));
+            let (comment, rest) = until_closed(inside);
             tokens.push(Token::Comment(comment.trim_ascii()));
             text = rest;
             continue;
         }
-        let end = text.find(|c: char| c.is_ascii_whitespace() || c == '(' || c == ';').unwrap_or(text.len());
+        let end = count_until(text.as_bytes(), |b| b.are_white() | b.are(b'(') | b.are(b';'));
         if end == 0 {
             return tokens;
         }
@@ -187,6 +184,7 @@ fn word_after<'a>(keyword: &str, tokens: &[Token<'a>]) -> Option<&'a str> {
 fn greeting(comment: &str) -> Option<&str> {
     match first_word(comment) {
         ("helo" | "ehlo", rest) if !rest.is_empty() => Some(first_word(rest).0),
+        _ if !comment.as_bytes().contains(&b'=') => None,
         _ => comment.split_ascii_whitespace().find_map(|word| word.strip_prefix("helo=")),
     }
 }
@@ -206,8 +204,8 @@ fn recorded_address(name: &str, client_part: &[Token]) -> Option<IpAddr> {
 
 /// An address, bare or in brackets (RFC 5321, section 4.1.3), with perhaps a user before it or a port after.
 fn address(word: &str) -> Option<IpAddr> {
-    let host = word.rsplit('@').next()?;
-    let literal = host.rsplit('[').next()?.split([']', '%']).next()?;
+    let rest = &word[memchr::memrchr2(b'@', b'[', word.as_bytes()).map_or(0, |at| at + 1)..];
+    let literal = &rest[..count_until(rest.as_bytes(), |b| b.are(b']') | b.are(b'%'))];
     literal
         .strip_prefix("ipv6:")
         .unwrap_or(literal)

@@ -6,7 +6,6 @@ use super::index::{Index, Kind, Side};
 use super::legacy;
 use super::lists::{self, Cover, PatternCache};
 use super::refit::Refits;
-use super::senders::{self, History};
 use super::state::{Record, Slot, State};
 use crate::error::Result;
 use crate::features::correspondence;
@@ -32,6 +31,7 @@ pub struct Contents<'t> {
     /// Only for a model of an earlier format.
     refits: Option<&'t Refits>,
     refitted: OnceCell<Arc<Rows>>,
+    holds_former_ids: OnceCell<bool>,
 }
 
 /// A learned message, with its estimated Jaccard similarity to the one in hand.
@@ -48,7 +48,15 @@ impl<'t> Contents<'t> {
         patterns: &'t PatternCache,
         refits: Option<&'t Refits>,
     ) -> Result<Self> {
-        Ok(Self { tables, state: State::load(tables)?, sampler, patterns, refits, refitted: OnceCell::new() })
+        Ok(Self {
+            tables,
+            state: State::load(tables)?,
+            sampler,
+            patterns,
+            refits,
+            refitted: OnceCell::new(),
+            holds_former_ids: OnceCell::new(),
+        })
     }
 
     /// A row of the table of weights, as today's learner has fitted it.
@@ -86,7 +94,11 @@ impl<'t> Contents<'t> {
 
     /// How an earlier release knew a message. `None` unless one has taught this model.
     pub fn former<'r>(&self, reading: &'r Reading) -> Result<Option<&'r Former>> {
-        legacy::ids::former(self.tables, reading)
+        let holds = match self.holds_former_ids.get() {
+            Some(&holds) => holds,
+            None => legacy::ids::holds_former_ids(self.tables)?,
+        };
+        Ok(self.holds_former_ids.get_or_init(|| holds).then(|| legacy::ids::former(reading)))
     }
 
     /// The id under which this model holds a message, as learned or as sent, or else would learn it.
@@ -108,10 +120,6 @@ impl<'t> Contents<'t> {
         }
         let wants_former = legacy::ids::goes_by_former_ids(self.tables)?;
         Ok(all().find(|id| id.is_former() == wants_former).unwrap_or(id))
-    }
-
-    pub fn history(&self, sender: &Address) -> Result<History> {
-        senders::history(self.tables, self.state.senders, sender_key(sender))
     }
 
     pub fn has_written_to(&self, address: &Address) -> Result<bool> {

@@ -102,7 +102,12 @@ impl Folder<'_> {
                 c if is_blank(c) => ' ',
                 c => c,
             });
-            visible.nfkc().filter(|&c| !is_decoration(c)).for_each(|c| self.character(plain_latin(c)));
+            // Newsletters pad their first line with hundreds of invisible characters, and nothing else.
+            if visible.clone().all(|c| c.is_ascii() || c == '\u{a0}') {
+                visible.for_each(|c| self.character(c));
+            } else {
+                visible.nfkc().filter(|&c| !is_decoration(c)).for_each(|c| self.character(plain_latin(c)));
+            }
         }
         self.end_word();
     }
@@ -126,7 +131,7 @@ impl Folder<'_> {
         if c.is_control() && !c.is_whitespace() {
             return;
         }
-        if !is_unspaced(c) && (c.is_alphanumeric() || is_combining_mark(c)) {
+        if c.is_ascii_alphanumeric() || (!c.is_ascii() && is_in_word(c)) {
             return self.word.push(c);
         }
         self.end_word();
@@ -166,6 +171,7 @@ impl Folder<'_> {
                 'ß' | 'ẞ' => self.out.extend_from_slice(b"ss"),
                 'ς' => self.push('σ'),
                 'İ' | 'ı' => self.out.push(b'i'),
+                c if c.is_ascii() => self.out.push(c.to_ascii_lowercase() as u8),
                 c => c.to_lowercase().for_each(|lower| self.push(lower)),
             }
         }
@@ -197,6 +203,10 @@ impl Folder<'_> {
         self.recent = if self.primed { [alphabet, self.recent[0], self.recent[1]] } else { [alphabet; 3] };
         self.primed = true;
     }
+}
+
+fn is_in_word(c: char) -> bool {
+    !is_unspaced(c) && (c.is_alphanumeric() || (c >= '\u{300}' && is_combining_mark(c)))
 }
 
 /// Whether normalising would leave a character alone, or only turn one space into another. This holds for

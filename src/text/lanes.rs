@@ -102,6 +102,21 @@ pub fn count_until(bytes: &[u8], test: impl Fn(Lanes) -> Hits) -> usize {
     bytes.len() - rest.len() + bits.trailing_zeros() as usize
 }
 
+/// What lies inside the round bracket that has just opened, and what follows it. The end of the text closes it too.
+pub fn until_closed(text: &str) -> (&str, &str) {
+    let (mut depth, mut at) = (1, 0);
+    loop {
+        at += count_until(&text.as_bytes()[at..], |b| b.within(b'('..=b')'));
+        match text.as_bytes().get(at) {
+            None => return (text, ""),
+            Some(b')') if depth == 1 => return (&text[..at], &text[at + 1..]),
+            Some(b')') => depth -= 1,
+            Some(_) => depth += 1,
+        }
+        at += 1;
+    }
+}
+
 /// Appends the bytes in lower case, and then sixteen spaces, which let the last word be hashed like the others.
 pub fn push_lower_padded(bytes: &[u8], out: &mut Vec<u8>) {
     let (start, (blocks, rest)) = (out.len(), bytes.as_chunks());

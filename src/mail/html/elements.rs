@@ -25,6 +25,7 @@ pub enum Role {
 }
 
 impl Role {
+    #[inline]
     pub fn of(tag: &Name) -> Self {
         match tag.as_bytes() {
             b"p" => Self::Paragraph,

@@ -6,6 +6,7 @@ use super::hints::picture_in;
 use ahash::AHashMap;
 use std::borrow::Cow;
 
+const USUAL: usize = 56;
 /// This bounds the memory.
 const MOST_KEPT: usize = 2000;
 
@@ -39,8 +40,10 @@ impl<'h> InlineStyles<'h> {
         if attribute.is_empty() {
             return &self.none;
         }
-        if self.known.len() == MOST_KEPT {
-            self.known.clear();
+        match self.known.len() {
+            0 => self.known.reserve(USUAL),
+            MOST_KEPT => self.known.clear(),
+            _ => {}
         }
         self.known.entry(attribute).or_insert_with(|| Inline::compile(attribute))
     }

@@ -2,7 +2,9 @@
 
 use super::steps::Steps;
 use super::tokens::{Name, Token, Tokens};
-use super::tree::{Element, NodeId, Tree};
+use super::tree::{Element, NameSet, NodeId, Tree};
+use crate::sketch::hash::Key;
+use crate::text::lanes::until_closed;
 
 const LONGEST: usize = 400;
 const MOST_TESTS: usize = 24;
@@ -12,6 +14,8 @@ const DEEPEST: usize = 2;
 pub struct Selector<'s> {
     /// From the subject outwards.
     tests: Vec<Test<'s>>,
+    /// Names that must be among those of the subject's ancestors.
+    ancestors: NameSet,
     /// The numbers of ids, of classes and their like, and of tags.
     pub specificity: [u8; 3],
     /// It does not depend on what comes later in the page, as `:last-child` does.
@@ -34,6 +38,16 @@ enum Test<'s> {
     EarlierSibling,
 }
 
+impl Test<'_> {
+    fn name(&self) -> Option<Key> {
+        match self {
+            Self::Id(name) | Self::Class(name) => Some(Name::new(name).key()),
+            Self::Tag(name) => Some(name.key()),
+            _ => None,
+        }
+    }
+}
+
 /// Splits at a separator that stands outside all brackets.
 pub fn split_outside_brackets(text: &str, separator: char) -> impl Iterator<Item = &str> {
     let mut depth = 0usize;
@@ -45,16 +59,6 @@ pub fn split_outside_brackets(text: &str, separator: char) -> impl Iterator<Item
         }
         c == separator && depth == 0
     })
-}
-
-/// What lies inside the bracket that has just opened, and what follows it. The end of the text closes it too.
-pub fn until_closed(text: &str) -> (&str, &str) {
-    let mut depth = 1;
-    let closes = |c| {
-        depth += i32::from(c == '(') - i32::from(c == ')');
-        depth == 0
-    };
-    text.split_once(closes).unwrap_or((text, ""))
 }
 
 fn take_name<'a>(text: &mut &'a str) -> Option<&'a str> {
@@ -71,7 +75,8 @@ impl<'s> Selector<'s> {
     }
 
     fn nested(text: &'s str, depth: usize) -> Option<Self> {
-        let mut selector = Self { tests: Vec::new(), specificity: [0; 3], is_certain: true };
+        let mut selector =
+            Self { tests: Vec::new(), ancestors: NameSet::default(), specificity: [0; 3], is_certain: true };
         let mut rest = text.trim_ascii();
         if rest.is_empty() || rest.len() > LONGEST || depth > DEEPEST {
             return None;
@@ -103,6 +108,18 @@ impl<'s> Selector<'s> {
             }
         }
         selector.tests.reverse();
+        let mut is_ancestor = false;
+        for test in &selector.tests {
+            match test {
+                Test::Parent | Test::Ancestor => is_ancestor = true,
+                Test::PreviousSibling | Test::EarlierSibling => is_ancestor = false,
+                _ => test
+                    .name()
+                    .filter(|_| is_ancestor)
+                    .into_iter()
+                    .for_each(|name| selector.ancestors.add(name)),
+            }
+        }
         (selector.size() <= MOST_TESTS).then_some(selector)
     }
 
@@ -151,20 +168,17 @@ impl<'s> Selector<'s> {
     }
 
     /// A name that every element which matches must have as its id, a class or its tag.
-    pub fn key(&self) -> Option<Name> {
+    pub fn key(&self) -> Option<Key> {
         let is_combinator = |test: &&Test| {
             matches!(test, Test::Parent | Test::Ancestor | Test::PreviousSibling | Test::EarlierSibling)
         };
-        self.tests.iter().take_while(|test| !is_combinator(test)).find_map(|test| match test {
-            Test::Id(name) | Test::Class(name) => Some(Name::new(name)),
-            Test::Tag(name) => Some(*name),
-            _ => None,
-        })
+        self.tests.iter().take_while(|test| !is_combinator(test)).find_map(Test::name)
     }
 
     /// Nothing matches once the steps have run out.
+    #[inline]
     pub fn matches(&self, tree: &Tree, node: NodeId, steps: &mut Steps) -> bool {
-        holds(&self.tests, tree, node, steps) && steps.are_left()
+        tree.may_be_below(node, self.ancestors) && holds(&self.tests, tree, node, steps) && steps.are_left()
     }
 }
 

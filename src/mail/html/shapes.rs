@@ -1,7 +1,7 @@
 //! Whether a clip, a transform or a filter leaves anything of a box to be seen. Values are in lower case.
 
-use super::selector::until_closed;
 use super::values::length;
+use crate::text::lanes::until_closed;
 
 /// A box moved this many pixels up or to the left is off the screen.
 pub const OFF_SCREEN: f32 = -500.0;

@@ -4,9 +4,9 @@ use super::css;
 use super::declarations::Block;
 use super::selector::{Selector, split_outside_brackets};
 use super::steps::Steps;
-use super::tokens::Name;
 use super::tree::{NodeId, Tree};
 use super::values::Variables;
+use crate::sketch::hash::Key;
 use ahash::AHashMap;
 use std::cmp::Reverse;
 
@@ -30,7 +30,7 @@ pub struct Match<'a> {
 #[derive(Default)]
 pub struct Sheet<'s> {
     /// By a name that a matching element must have as its id, a class or its tag.
-    named: AHashMap<Name, Vec<Rule<'s>>>,
+    named: AHashMap<Key, Vec<Rule<'s>>>,
     universal: Vec<Rule<'s>>,
     blocks: Vec<Block>,
     count: usize,
@@ -79,20 +79,21 @@ impl<'s> Sheet<'s> {
 
     /// Adds the rules for an element to `found`, weakest first.
     pub fn find<'a>(&'a self, tree: &Tree, node: NodeId, steps: &mut Steps, found: &mut Vec<Match<'a>>) {
-        let candidates = tree.node(node).element.names().filter_map(|name| self.named.get(&name));
-        for rule in candidates.chain([&self.universal]).flatten() {
-            let (Rule { selector, block: order }, block) = (rule, &self.blocks[rule.block]);
-            if !steps.take(1) {
-                break;
+        let mut try_all = |rules: &'a [Rule]| {
+            for Rule { selector, block: order } in rules {
+                if !steps.take(1) {
+                    return;
+                }
+                let (block, rank) = (&self.blocks[*order], (selector.specificity, *order));
+                if selector.matches(tree, node, steps) && steps.take(block.len()) {
+                    found.push(Match { block, is_certain: selector.is_certain, rank });
+                }
             }
-            if selector.matches(tree, node, steps) && steps.take(block.len()) {
-                found.push(Match {
-                    block,
-                    is_certain: selector.is_certain,
-                    rank: (selector.specificity, *order),
-                });
-            }
-        }
+        };
+        tree.node(node)
+            .element
+            .for_each_name(|name| try_all(self.named.get(&name).map_or(&[], Vec::as_slice)));
+        try_all(&self.universal);
         found.sort_by_key(|rule| rule.rank);
     }
 }

@@ -3,7 +3,6 @@
 
 use crate::sketch::hash::Key;
 use crate::text::lanes::{Hits, Lanes, count_until, first_sixteen};
-use memchr::memmem;
 
 #[derive(Debug, PartialEq)]
 pub enum Token<'a, 't> {
@@ -35,6 +34,7 @@ impl<'a> Tokens<'a> {
         Self { html, at: 0, attributes: Vec::with_capacity(12) }
     }
 
+    #[inline]
     pub fn next_token(&mut self) -> Option<Token<'a, '_>> {
         loop {
             match self.rest() {
@@ -67,7 +67,8 @@ impl<'a> Tokens<'a> {
         let (start, rest) = (self.at, self.rest());
         let closes =
             |at: &usize| rest.get(at + 2..at + 2 + name.len()).is_some_and(|n| n.eq_ignore_ascii_case(name));
-        self.skip(memmem::find_iter(rest, b"</").find(closes).unwrap_or(rest.len()));
+        let mut ends = memchr::memchr_iter(b'<', rest).filter(|&at| rest.get(at + 1) == Some(&b'/'));
+        self.skip(ends.find(closes).unwrap_or(rest.len()));
         &self.html[start..self.at]
     }
 
@@ -120,6 +121,11 @@ impl<'a> Tokens<'a> {
         self.skip(opener);
         let name = self.take_until(ends_tag_name);
         self.attributes.clear();
+        // Most tags have no attributes.
+        if let [b'>', ..] = self.rest() {
+            self.at += 1;
+            return name;
+        }
         loop {
             self.skip_while(is_gap);
             match self.rest().first() {

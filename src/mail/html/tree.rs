@@ -1,6 +1,7 @@
 //! The elements that a selector can reach from the newest one: its ancestors, and their earlier siblings.
 
 use super::tokens::Name;
+use crate::sketch::hash::Key;
 
 /// Of an element's children, so many are remembered. Later ones take the last place in turn.
 const MOST_SIBLINGS: u32 = 64;
@@ -21,14 +22,35 @@ impl Element<'_> {
     }
 
     /// Its id, its classes and its tag.
-    pub fn names(&self) -> impl Iterator<Item = Name> {
-        let id = Some(self.id).filter(|id| !id.is_empty());
-        id.into_iter().chain(self.classes.split_ascii_whitespace()).map(Name::new).chain([self.tag])
+    #[inline]
+    pub fn for_each_name(&self, mut visit: impl FnMut(Key)) {
+        if !self.id.is_empty() {
+            visit(Name::new(self.id).key());
+        }
+        for class in self.classes.split_ascii_whitespace() {
+            visit(Name::new(class).key());
+        }
+        visit(self.tag.key());
     }
 
     pub fn has_class(&self, class: &str) -> bool {
         self.classes.len() >= class.len()
             && self.classes.split_ascii_whitespace().any(|own| own.eq_ignore_ascii_case(class))
+    }
+}
+
+/// A Bloom filter of ids, classes and tags. With it most selectors fail without a walk through the ancestors.
+#[derive(Clone, Copy, Default)]
+pub struct NameSet(u128);
+
+impl NameSet {
+    pub fn add(&mut self, name: Key) {
+        self.0 |= 1 << (name.0 % 128);
+    }
+
+    fn with(mut self, element: &Element) -> Self {
+        element.for_each_name(|name| self.add(name));
+        self
     }
 }
 
@@ -40,6 +62,8 @@ pub struct Node<'a> {
     pub parent: Option<NodeId>,
     /// Its place among its siblings, from 1.
     pub nth: u32,
+    /// Its own and those of its ancestors.
+    names: NameSet,
 }
 
 /// Each node follows its earlier siblings, which follow their parent.
@@ -51,14 +75,23 @@ impl<'a> Tree<'a> {
 
     /// Every page has these two elements, whether it names them or not.
     pub fn new() -> Self {
+        let (html, body) = (Element::named("html"), Element::named("body"));
+        let names = NameSet::default().with(&html).with(&body);
         Self(vec![
-            Node { element: Element::named("html"), parent: None, nth: 1 },
-            Node { element: Element::named("body"), parent: Some(Self::HTML), nth: 2 },
+            Node { element: html, parent: None, nth: 1, names },
+            Node { element: body, parent: Some(Self::HTML), nth: 2, names },
         ])
     }
 
     pub fn node(&self, id: NodeId) -> &Node<'a> {
         &self.0[id.0 as usize]
+    }
+
+    /// False if the node's ancestors surely lack one of these names.
+    #[inline]
+    pub fn may_be_below(&self, id: NodeId, wanted: NameSet) -> bool {
+        // A late tag may have given the body more names since the node was added.
+        wanted.0 & !(self.node(id).names.0 | self.node(Self::BODY).names.0) == 0
     }
 
     pub fn previous_sibling(&self, id: NodeId) -> Option<NodeId> {
@@ -81,6 +114,7 @@ impl<'a> Tree<'a> {
                 return self.append(element, parent);
             }
         };
+        self.0[Self::BODY.0 as usize].names = self.node(Self::BODY).names.with(&element);
         self.0[implied.0 as usize].element = element;
         implied
     }
@@ -98,7 +132,8 @@ impl<'a> Tree<'a> {
         if nth > MOST_SIBLINGS {
             self.0.remove(self.0.len() - 2);
         }
-        self.0.push(Node { element, parent: Some(parent), nth });
+        let names = self.node(parent).names.with(&element);
+        self.0.push(Node { element, parent: Some(parent), nth, names });
         NodeId(self.0.len() as u32 - 1)
     }
 }

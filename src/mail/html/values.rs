@@ -1,8 +1,8 @@
 //! CSS values: lengths, arithmetic such as `calc()`, and custom properties.
 
-use super::selector::until_closed;
 use super::steps::Steps;
 use super::tokens::Name;
+use crate::text::lanes::until_closed;
 use ahash::AHashMap;
 use std::rc::Rc;
 

@@ -17,7 +17,7 @@ pub fn former_id(raw: &[u8]) -> MessageId {
 }
 
 /// Today's ids sort after all others, so the first key of a table tells.
-fn holds_former_ids(tables: Reader) -> Result<bool> {
+pub fn holds_former_ids(tables: Reader) -> Result<bool> {
     let is_former =
         |table| Ok(tables.first_key(table)?.is_some_and(|key| !key.starts_with(&MessageId::MARK)));
     Ok(is_former(Table::Ids)? || is_former(Table::Sent)?)
@@ -29,9 +29,9 @@ pub fn goes_by_former_ids(tables: Reader) -> Result<bool> {
     Ok(!has_current && holds_former_ids(tables)?)
 }
 
-/// How earlier releases knew a message. `None` for a model that they never taught, which pays nothing more.
-pub fn former<'r>(tables: Reader, reading: &'r Reading) -> Result<Option<&'r Former>> {
-    Ok(holds_former_ids(tables)?.then(|| reading.former.get_or_init(|| read_again(reading))))
+/// How earlier releases knew a message.
+pub fn former<'r>(reading: &'r Reading) -> &'r Former {
+    reading.former.get_or_init(|| read_again(reading))
 }
 
 fn read_again(reading: &Reading) -> Former {
