@@ -152,7 +152,7 @@ impl Watcher<'_> {
             // A message that had gone is found this way only in a folder that has appeared full.
             let is_back = self.journal.life(delivery).is_some_and(Life::is_gone);
             let circumstance =
-                if is_in_doubt || is_back { Circumstance::Mass } else { Circumstance::FirstRun };
+                if is_in_doubt || is_back { Circumstance::Upset } else { Circumstance::FirstRun };
             self.journal.record(delivery, Event::Seen(self.journal.sighting(delivery), circumstance));
         }
     }

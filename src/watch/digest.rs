@@ -12,7 +12,8 @@ impl Watcher<'_> {
     pub(super) fn deliver_digest(&mut self) -> Result<()> {
         let Some((every, inbox)) = self.options.digest.zip(self.inbox().cloned()) else { return Ok(()) };
         let (now, last) = (self.journal.facts.clock, self.journal.facts.digested);
-        let is_early = last.is_some_and(|last| now.tick.since(last.tick) < every);
+        // A daily run from cron may start a little sooner than the last did.
+        let is_early = last.is_some_and(|last| now.tick.since(last.tick) < every - every / 50);
         if is_early
             || self.options.is_dry_run
             || self.backlog.is_under_way

@@ -65,13 +65,12 @@ impl Watcher<'_> {
         let may_be_aside = self.rounds.aside_changed.is_some_and(|then| self.now().since(then) < QUIET_TIME);
         for (delivery, Finding { now, act }) in findings {
             let is_known = self.journal.life(delivery).is_some_and(Life::was_seen);
-            let is_mass = (is_upset && is_known)
-                || (may_be_aside && !now.is_anywhere())
-                || act.is_some_and(|act| self.witness.masses.contains(&act.class));
-            self.journal.record(
-                delivery,
-                Event::Seen(now, if is_mass { Circumstance::Mass } else { Circumstance::Usual }),
-            );
+            let circumstance = match act {
+                _ if (is_upset && is_known) || (may_be_aside && !now.is_anywhere()) => Circumstance::Upset,
+                Some(act) if self.witness.masses.contains(&act.class) => Circumstance::Mass,
+                _ => Circumstance::Usual,
+            };
+            self.journal.record(delivery, Event::Seen(now, circumstance));
         }
         later.into_iter().for_each(|(delivery, correction)| self.record_correction(delivery, correction));
         let facts = self.journal.facts_mut();
@@ -102,7 +101,7 @@ impl Watcher<'_> {
             let (direction, outcome) = match class {
                 Class::Spam => ("went to", "they are learned only after the wait"),
                 Class::Ham => {
-                    ("came out of", "that teaches nothing. If you want them, use `spamlsh correct --ham`")
+                    ("came out of", "that teaches nothing at once, but `spamlsh correct --ham` does")
                 }
             };
             log::warn!(

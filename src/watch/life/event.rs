@@ -78,8 +78,11 @@ pub enum Circumstance {
     Usual,
     /// It was there before the watcher was.
     FirstRun,
-    /// So much changed at once that a program may have done it, as when a backup is restored.
+    /// So much changed at once that a program may have done it.
     Mass,
+    /// A mass change that a program surely made: a folder was replaced, or a backup restored. Or the message has
+    /// gone just when a folder that is not read has changed.
+    Upset,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
@@ -200,9 +203,15 @@ pub enum Waiting {
     Left,
     /// It came straight to a folder of `--sort`.
     Filed,
+    /// It went from Junk to the inbox in a mass change.
+    MassRescue,
 }
 
 impl Waiting {
+    pub fn is_as_rescue(self) -> bool {
+        matches!(self, Self::Copied | Self::MassRescue)
+    }
+
     pub fn is_as_spam(self) -> bool {
         matches!(self, Self::OwnVerdict | Self::Guess | Self::Keyword | Self::Mass)
     }

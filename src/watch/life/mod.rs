@@ -173,6 +173,7 @@ impl Life {
         let has_waited = |wait: Wait| match wait.reason {
             Waiting::Filed => is_there,
             Waiting::Copied => is_there && now.since(wait.since) >= DAY && self.seen.is_read_elsewhere(),
+            Waiting::MassRescue => is_there && now.since(wait.since) >= settling && self.seen.is_read(),
             reason => (is_there || reason.is_as_spam()) && now.since(wait.since) >= settling,
         };
         let step = self.next_step();
@@ -192,7 +193,7 @@ impl Life {
         if !now.is_anywhere() {
             self.gone.get_or_insert(when.tick);
             // It may lie in a folder that is not read, so it does not count as deleted.
-            self.wait.take_if(|_| circumstance == Circumstance::Mass);
+            self.wait.take_if(|_| circumstance == Circumstance::Upset);
             return;
         }
         let before = self.expected(now);
@@ -308,7 +309,7 @@ impl Life {
             Some(opinion) => Review { life: self, reason, opinion, is_sender_rescued }.effect(),
             None => None,
         };
-        self.take_effect(effect.unwrap_or(Effect::Nothing), reason == Waiting::Copied, when);
+        self.take_effect(effect.unwrap_or(Effect::Nothing), reason.is_as_rescue(), when);
     }
 
     /// What `now` would say of the message, if the owner brought it about.

@@ -99,7 +99,7 @@ impl Life {
     pub(super) fn follow_attempt(&mut self, now: &Sighting, circumstance: Circumstance, when: When) {
         let Some(mut attempt) = self.attempt.take() else { return };
         let Move { order, from, key, to } = attempt.made;
-        if attempt.explains(&self.seen, now).is_some() {
+        if order.is_copied || attempt.explains(&self.seen, now).is_some() {
             self.echo = Some(if order.to == Target::Junk { Class::Spam } else { Class::Ham });
             if !std::mem::replace(&mut attempt.has_arrived, true) {
                 self.arrive(attempt.made, when);
@@ -109,7 +109,7 @@ impl Life {
             attempt.has_arrived && now.in_folder(to).next().is_some() && now.live().count() > attempt.copies;
         // A folder that is numbered anew has the original under another key.
         let renumbered =
-            now.in_folder(from).next().filter(|_| is_doubled && circumstance == Circumstance::Mass);
+            now.in_folder(from).next().filter(|_| is_doubled && circumstance == Circumstance::Upset);
         let original = now.copy(from, key).or(renumbered);
         if let Some(original) = original.filter(|_| !attempt.is_over()) {
             attempt.made.key = original.key;

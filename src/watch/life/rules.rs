@@ -40,7 +40,7 @@ pub struct Change<'a> {
 type OnChange = fn(&Change) -> Option<Effect>;
 
 /// The first rule that applies decides.
-const ON_CHANGE: [Rule<OnChange>; 14] = [
+const ON_CHANGE: [Rule<OnChange>; 15] = [
     Rule {
         message: "is in Sent",
         lesson: "only [whom you write to](senders.md)",
@@ -112,7 +112,16 @@ const ON_CHANGE: [Rule<OnChange>; 14] = [
         decide: |change| (change.is_mass() && change.suggests() == Some(Spam)).then_some(Wait(Waiting::Mass)),
     },
     Rule {
-        message: "leaves Junk, or gets `$NotJunk`, in a mass change",
+        message: "goes from Junk to the inbox in a mass change that is not plainly a restored backup",
+        lesson: "it waits",
+        decide: |change| {
+            let has_come = change.now.count(Purpose::Inbox) > change.before.count(Purpose::Inbox);
+            (change.circumstance == Circumstance::Mass && has_come && change.is_taken_out())
+                .then_some(Wait(Waiting::MassRescue))
+        },
+    },
+    Rule {
+        message: "otherwise leaves Junk, or gets `$NotJunk`, in a mass change",
         lesson: "nothing, until you move it on to the inbox",
         decide: |change| (change.is_mass() && change.suggests() == Some(Ham)).then_some(Stray),
     },
@@ -216,9 +225,9 @@ const ON_REVIEW: [Rule<OnReview>; 6] = [
         },
     },
     Rule {
-        message: "you copied out of Junk",
-        lesson: "ham, once you have read the copy",
-        decide: |review| (review.reason == Waiting::Copied).then_some(Learn(Lesson::Taught(Ham))),
+        message: "was copied out of Junk, or came out in a mass change",
+        lesson: "ham, once you have read it",
+        decide: |review| review.reason.is_as_rescue().then_some(Learn(Lesson::Taught(Ham))),
     },
     Rule {
         message: "was left outside Junk",
@@ -247,7 +256,7 @@ impl Change<'_> {
     }
 
     fn is_mass(&self) -> bool {
-        self.circumstance == Circumstance::Mass
+        matches!(self.circumstance, Circumstance::Mass | Circumstance::Upset)
     }
 
     /// What the change says of the message, if the owner made it.

@@ -80,7 +80,7 @@ fn a_restored_backup_rescues_nothing_however_small() {
 }
 
 #[test]
-fn wanted_mail_that_is_junked_all_at_once_waits_and_a_few_strays_can_be_rescued() {
+fn wanted_mail_that_is_junked_all_at_once_waits_and_so_does_its_rescue() {
     let mailbox = Mailbox::with(&[INBOX, JUNK, ".Shop"]);
     let letters: Vec<_> = (0..12).map(|_| letter()).collect();
     letters.iter().for_each(|message| drop(mailbox.put(INBOX, message, "S")));
@@ -91,6 +91,15 @@ fn wanted_mail_that_is_junked_all_at_once_waits_and_a_few_strays_can_be_rescued(
     assert_eq!(mailbox.pass(), (12, 0));
     mailbox.shift(&letters[0], ".Shop", INBOX, "S");
     assert_eq!(mailbox.pass(), (11, 1));
+    letters[1..]
+        .iter()
+        .zip(["", "S"].iter().cycle())
+        .for_each(|(one, flags)| mailbox.shift(one, ".Shop", INBOX, flags));
+    assert_eq!(
+        [mailbox.pass(), mailbox.pass_with(AT_ONCE)],
+        [(11, 1), (6, 6)],
+        "only what is read is learned"
+    );
 }
 
 #[test]
