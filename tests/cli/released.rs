@@ -17,17 +17,18 @@ fn gives_the_known_verdicts(home: &Home, version: &str) {
     let known = std::fs::read_to_string(format!("{PROJECT}/models/{version}/verdicts.jsonl")).unwrap();
     assert_eq!(verdicts.len(), known.lines().count());
     for (nth, (verdict, line)) in verdicts.iter().zip(known.lines()).enumerate() {
-        // The first probes are spam. To catch one that the release missed is a correction.
-        if nth < SPAM_PROBES && verdict["verdict"] == "spam" && line.contains(r#""verdict":"ham""#) {
+        let is_newest = version == format!("v{FORMAT}");
+        // The first probes are spam. To catch one that an earlier release missed is a correction.
+        let is_caught = verdict["verdict"] == "spam" && line.contains(r#""verdict":"ham""#);
+        if nth < SPAM_PROBES && is_caught && !is_newest {
             continue;
         }
         // Later releases may add keys.
         for (key, value) in line.parse::<serde_json::Value>().unwrap().as_object().unwrap() {
-            // Today's learner, starter and signs judge an old model too, so its scores move. Its verdicts stay.
-            if ["score", "unsure", "tests"].contains(&key.as_str()) {
-                continue;
+            // Today's learner is fitted anew to a model of an earlier format, so its scores move. Its verdicts stay.
+            if is_newest || !["score", "unsure", "tests"].contains(&key.as_str()) {
+                assert_eq!(&verdict[key], value, "{key} in {line}");
             }
-            assert_eq!(&verdict[key], value, "{key} in {line}");
         }
     }
     // Ids must hold too, or old messages would be learned twice.
@@ -37,7 +38,7 @@ fn gives_the_known_verdicts(home: &Home, version: &str) {
     home.run("verify").ok();
 }
 
-const VERSIONS: [&str; 3] = ["v1", "v2", "v3"];
+const VERSIONS: [&str; FORMAT_VERSION as usize] = ["v1", "v2", "v3", "v4"];
 
 fn with_model(version: &str) -> Home {
     let home = Home::new();

@@ -94,5 +94,6 @@ mod tests {
         ];
         let ids = bodies.map(|body| former_id(format!("{head}{body}").as_bytes()).to_string());
         assert_eq!(ids, ["304bdd50e5c6", "e0e8745f00d7", "ef52a0dcde24", "593c60f04060"]);
+        assert_eq!(former_id(include_bytes!("page.eml")).to_string(), "d0f4e91a4979");
     }
 }
