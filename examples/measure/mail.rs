@@ -86,6 +86,13 @@ pub fn copy_in_sent(message: &[u8]) -> Message {
     [&b"From: Robin Reader <robin@home.example>\nX-Mailer: Evolution 3.52.3\n"[..], &composed].concat()
 }
 
+/// The message with a firm's name and address in From, and a signature that nobody could verify.
+pub fn in_a_claimed_name(message: &[u8]) -> Message {
+    let claim =
+        b"DKIM-Signature: v=1; d=quayside.example; s=k\nFrom: Quayside <info@news.quayside.example>\n";
+    [&claim[..], &with_fields(message, |line| after("from:", line).is_none())].concat()
+}
+
 /// The message with another reader's address and route in place of its own.
 pub fn to_another_person(message: &[u8]) -> Message {
     let rest = with_fields(message, |line| OF_THE_READER.iter().all(|name| after(name, line).is_none()));

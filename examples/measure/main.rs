@@ -7,10 +7,10 @@ mod generator;
 mod history;
 mod mail;
 mod padding;
+mod prior;
 mod rig;
 mod scale;
 mod sharing;
-mod signs;
 mod skew;
 mod sort;
 mod starter;
@@ -36,7 +36,7 @@ enum Measurement {
     Compare { corpus: PathBuf },
     /// Errors beside bogofilter after training on lopsided or mislabelled mail
     Skew { corpus: PathBuf },
-    /// The learner's settings, each chosen with one corpus left out, and what each guard is worth
+    /// The learner's settings, each chosen with one corpus left out
     Tune {
         #[command(flatten)]
         sources: trials::Sources,
@@ -44,8 +44,17 @@ enum Measurement {
         #[arg(long, value_name = "NAME=VALUE", value_delimiter = ',', num_args = 0..)]
         only: Option<Vec<String>>,
     },
-    /// How often each sign is found, and the points that it earns
-    Signs(trials::Sources),
+    /// The built-in points of the signs and of the facts about a sender
+    Prior {
+        #[command(flatten)]
+        sources: trials::Sources,
+        /// The folder from which the starter was built
+        #[arg(long, value_name = "FOLDER")]
+        collected: PathBuf,
+        /// A folder of recent spam
+        #[arg(long, value_name = "FOLDER")]
+        recent: PathBuf,
+    },
     /// Builds models/starter.bin from corpora/starter and a folder with spam/SOURCE/ and ham/SOURCE/
     Starter { collected: PathBuf },
     /// Spam caught with a page of innocent text appended
@@ -92,7 +101,7 @@ fn main() -> rig::Result<()> {
         Measurement::Compare { corpus } => compare::run(&rig, &rig.corpus(&corpus)?),
         Measurement::Skew { corpus } => skew::run(&rig, &rig.corpus(&corpus)?),
         Measurement::Tune { sources, only } => tune::run(&rig, &sources, only),
-        Measurement::Signs(sources) => signs::run(&rig, &sources),
+        Measurement::Prior { sources, collected, recent } => prior::run(&rig, &sources, &collected, &recent),
         Measurement::Starter { collected } => starter::run(&collected),
         Measurement::Padding { corpus } => padding::run(&rig, &rig.corpus(&corpus)?),
         Measurement::Daemon { corpus } => daemon::run(&rig, &rig.corpus(&corpus)?),

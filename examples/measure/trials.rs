@@ -5,10 +5,11 @@ use crate::rig::{Result, Rig};
 use spamlsh::Label;
 use spamlsh::internals::features::example::Example;
 use spamlsh::internals::features::{identity::MessageId, packed::PackedExample, reading::Reading};
+use spamlsh::internals::learner::combiner::Margins;
 use spamlsh::internals::learner::reservoir::{self, Capacity, Card, Labelled};
 use spamlsh::internals::learner::starter::Starter;
 use spamlsh::internals::learner::training::{Fitted, fit_spam};
-use spamlsh::internals::learner::{ENOUGH, Opinion, tuning::Tuning, weights::Weights};
+use spamlsh::internals::learner::{ENOUGH, tuning::Tuning, weights::Weights};
 use spamlsh::internals::sketch::hash::{Key, shuffle};
 use spamlsh::internals::time::Time;
 use std::path::PathBuf;
@@ -25,9 +26,9 @@ const NOTICE: &str = "CAUTION: This message came from outside the organisation. 
 pub struct Sources {
     #[arg(required = true, value_name = "CORPUS")]
     corpora: Vec<PathBuf>,
-    /// A folder of receipts and newsletters, of which none is in any corpus
+    /// A folder of receipts and newsletters that no corpus has. They are only counted, and nothing is chosen by them
     #[arg(long, value_name = "FOLDER")]
-    wanted: PathBuf,
+    wanted: Option<PathBuf>,
     #[arg(long, value_name = "FILE", default_value = "models/starter.bin")]
     starter: PathBuf,
 }
@@ -54,7 +55,7 @@ pub fn labelled(raw: &[u8], is_spam: bool) -> Labelled {
     let reading = &Reading::with_pictures(raw);
     let packed = PackedExample::of(reading);
     let card = Card::new(MessageId::of(reading), &packed, Time(0), false);
-    Labelled { example: Example::unpack(&packed.bytes).unwrap_or_default(), card, is_member: is_spam }
+    Labelled { example: Example::unpack(&packed.bytes).unwrap_or_default(), card, is_positive: is_spam }
 }
 
 /// Those of one class that a model would keep, by id.
@@ -125,7 +126,9 @@ fn trials(train: &[Vec<Message>; 2], test: &[Vec<Message>; 2]) -> Vec<Trial> {
     trials.push(trial("40 ham, much spam", &fewer_spam, &drawn(&ham, 40, 1)));
     let misfiled = |class: &[Labelled], is_stray: bool| {
         let moved = class.iter().filter(|one| (one.card.id.key().derive(0) % 100 < 3) == is_stray);
-        moved.map(|one| Labelled { is_member: one.is_member != is_stray, ..one.clone() }).collect::<Vec<_>>()
+        moved
+            .map(|one| Labelled { is_positive: one.is_positive != is_stray, ..one.clone() })
+            .collect::<Vec<_>>()
     };
     let [junk, inbox] = [(&fewer_spam, &fewer_ham), (&fewer_ham, &fewer_spam)]
         .map(|(own, other)| [misfiled(own, false), misfiled(other, true)].concat());
@@ -159,23 +162,27 @@ impl Bench {
             corpora.push(Corpus { name, trials: trials(&train?, &test?) });
         }
         let starter = Starter::read(&std::fs::read(&sources.starter)?).ok_or("that is not a starter")?;
-        Ok(Self { corpora, wanted: examples(&read(&sources.wanted)?).to_vec(), starter })
+        let wanted = sources.wanted.as_deref().map(read).transpose()?.unwrap_or_default();
+        Ok(Self { corpora, wanted: examples(&wanted).to_vec(), starter })
     }
 }
 
 impl Trial {
     pub fn fit(&self, starter: Option<&Starter>, tuning: &Tuning) -> Result<Fitted> {
-        let is_enough = self.learned.iter().filter(|one| one.is_member).count() >= ENOUGH as usize;
+        let is_enough = self.learned.iter().filter(|one| one.is_positive).count() >= ENOUGH as usize;
         Ok(fit_spam(&self.learned, is_enough, starter, tuning)?)
     }
 }
 
-/// How far beyond the cut-off each example lies, before its signs.
-pub fn excesses(fitted: &Fitted, examples: &[Example]) -> Vec<f64> {
-    let [own, starter] = [&fitted.own, &fitted.starter].map(|bytes| bytes.as_deref().and_then(Weights::read));
-    let opinion = |example| match &own {
-        Some(own) => Opinion::of(own, starter.as_ref(), example),
-        None => Opinion::of_starter(starter.as_ref()?, example),
+/// The percentage of the examples that score as spam.
+pub fn percent_marked(fitted: &Fitted, examples: &[Example]) -> f64 {
+    let learners = [&fitted.own, &fitted.starter].map(|bytes| bytes.as_deref().and_then(Weights::read));
+    let is_spam = |example: &&Example| {
+        let [own, starter] =
+            learners.each_ref().map(|weights| weights.as_ref().map(|one| one.margin(example)));
+        let opinion = fitted.combiner.opinion(Margins { own, starter }, example);
+        opinion
+            .is_some_and(|opinion| opinion.points() + f64::from(fitted.combiner.trust.points(example)) >= 0.0)
     };
-    examples.iter().map(|example| opinion(example).map_or(-1.0, |opinion| opinion.excess())).collect()
+    100.0 * examples.iter().filter(is_spam).count() as f64 / examples.len().max(1) as f64
 }

@@ -4,15 +4,12 @@
 //! best on the others.
 
 use crate::rig::{Result, Rig};
-use crate::trials::{Bench, Corpus, Sources, Trial, excesses};
-use spamlsh::internals::features::example::Example;
+use crate::trials::{Bench, Corpus, Sources, Trial, percent_marked};
 use spamlsh::internals::learner::tuning::Tuning;
 use spamlsh::internals::parallel::{Threads, collect};
 
 /// A flagged ham costs as much as so many missed spam.
 const PRICE_OF_HAM: f64 = 30.0;
-/// The same for a receipt, which is a far smaller share of a person's mail than all ham.
-const PRICE_OF_A_RECEIPT: f64 = 1.0;
 /// A value must lower the cost by this share to replace the usual one. Less is noise.
 const LEAST_GAIN: f64 = 0.02;
 
@@ -30,39 +27,20 @@ macro_rules! setting {
     };
 }
 
+/// Those that protect common wanted mail are not here, since no corpus has any to show what they are worth.
 const SETTINGS: &[Setting] = &[
-    setting!(cost, [1.0], None),
-    setting!(prior, [0.1], Some(0.0)),
-    setting!(smoothing, [0.8], None),
-    setting!(largest_scale, [3.0], None),
-    setting!(damping, [], Some(1.0)),
-    setting!(word_length, [1.0], None),
-    setting!(minor_length, [1.0], None),
-    setting!(minor_view, [1.0], None),
-    setting!(half_trusted, [], Some(0.0)),
-    setting!(most_pull, [], Some(100.0)),
     setting!(most_spam_per_ham, [], Some(1e6)),
     setting!(mark_share, [], Some(2.0)),
     setting!(outvoting, [], Some(1e9)),
-    setting!(contradicted, [0.6], None),
-    setting!(noisy_share, [0.002], Some(1.0)),
-    setting!(clear_opening, [0.8], Some(100.0)),
-    setting!(opening_handicap, [0.25, 0.6], None),
-    setting!(opening_contrast, [0.4], Some(0.0)),
-    setting!(tail_share, [0.1], None),
-    setting!(usual_spread, [0.25, 0.4], None),
-    setting!(usual_spread_weight, [10.0], Some(0.0)),
-    setting!(lowest_cutoff, [-0.2, 0.1], Some(-100.0)),
-    setting!(highest_cutoff, [0.35, 0.5], Some(100.0)),
-    setting!(imbalance, [2.5], Some(0.0)),
-    setting!(no_html_ham, [0.3], Some(0.0)),
-    setting!(starter_half_at, [0.15], Some(0.0)),
-    setting!(starter_least_share, [0.25], Some(0.0)),
-    setting!(starter_veto, [-0.2, 0.1], Some(-100.0)),
-    setting!(starter_doubt, [], Some(0.0)),
-    setting!(rarity_scale, [0.55], None),
-    setting!(sign_share, [1.0], Some(0.0)),
-    setting!(sign_tolerance, [], Some(1e6)),
+    setting!(noisy_share, [], Some(1.0)),
+    setting!(opening_handicap, [], Some(100.0)),
+    setting!(own_points, [5.0, 8.0], None),
+    setting!(mature_at, [50.0], None),
+    setting!(no_html_ham, [], Some(0.0)),
+    setting!(sign_in_ham, [], Some(0.0)),
+    setting!(price_of_ham, [10.0, 25.0], None),
+    setting!(bandwidth, [0.6], None),
+    setting!(boldness, [0.06], None),
 ];
 
 /// In percent.
@@ -84,18 +62,13 @@ impl Rates {
     }
 
     fn cost(self) -> f64 {
-        100.0 - self.caught + PRICE_OF_HAM * self.flagged + PRICE_OF_A_RECEIPT * self.receipts
+        100.0 - self.caught + PRICE_OF_HAM * self.flagged
     }
 }
 
 fn try_once(bench: &Bench, trial: &Trial, tuning: &Tuning) -> Result<Rates> {
     let fitted = trial.fit(Some(&bench.starter), tuning)?;
-    let marked = |examples: &[Example]| {
-        let is_spam =
-            |(excess, example): &(f64, &Example)| excess + f64::from(fitted.signs.margin_of(example)) >= 0.0;
-        100.0 * excesses(&fitted, examples).into_iter().zip(examples).filter(is_spam).count() as f64
-            / examples.len().max(1) as f64
-    };
+    let marked = |examples| percent_marked(&fitted, examples);
     Ok(Rates {
         caught: marked(&trial.tested[0]),
         flagged: marked(&trial.tested[1]),

@@ -11,9 +11,9 @@ use crate::features::sample::origin::Origin;
 use crate::features::sample::parties::Parties;
 use crate::features::sample::{Sample, Sampler, kept_shingles};
 use crate::label::Label;
-use crate::model::Model;
 use crate::model::change::Edit;
 use crate::model::state::Basis;
+use crate::model::{Model, convert_kept};
 use crate::sketch::hash::Key;
 use crate::sketch::minhash::Signature;
 use crate::store::codec::{self, Appended};
@@ -103,8 +103,8 @@ impl KeptSample {
         })
     }
 
-    /// As `Model::learning` makes it from the message. A learner of another feature version than the sample's
-    /// gets no example, so there only the blacklist and the similarity stage learn.
+    /// As `Model::learning` makes it from the message. If the example is of a version that cannot be
+    /// converted, only the blacklist and the similarity stage learn.
     pub fn learning(&self, model: &Model, label: &Label) -> Result<Edit> {
         let sampler = &model.sampler;
         if !self.fits(sampler) {
@@ -117,14 +117,16 @@ impl KeptSample {
         let (id, shingles) = (self.held_by(model)?.0, self.shingles.clone());
         let sample =
             sampler.labelled(Sample { id, sender, signature, shingles, origin: self.origin.0 }, label);
-        let example =
-            self.example.as_ref().filter(|_| self.feature_version == FEATURE_VERSION).map(|(form, bytes)| {
-                match form {
-                    Form::Packed => codec::decode(bytes),
-                    Form::Loose => codec::decode(bytes).map(LooseExample::pack),
-                }
-            });
-        let example = example.transpose().map_err(|_| damaged())?;
+        let example = match &self.example {
+            Some((form, bytes)) if self.feature_version != FEATURE_VERSION => {
+                convert_kept(self.feature_version, matches!(form, Form::Loose), bytes)
+            }
+            Some((Form::Packed, bytes)) => Some(codec::decode(bytes).map_err(|_| damaged())?),
+            Some((Form::Loose, bytes)) => {
+                Some(LooseExample::pack(codec::decode(bytes).map_err(|_| damaged())?))
+            }
+            None => None,
+        };
         Ok(Edit::learn(sample, example, label, Basis::Taught))
     }
 }
@@ -195,7 +197,7 @@ mod tests {
         let sample = KeptSample::decode(&bytes).unwrap();
         assert!(sample.learning(&paper, &Label::Spam).is_err());
         let older = KeptSample {
-            feature_version: FEATURE_VERSION - 1,
+            feature_version: FEATURE_VERSION + 1,
             example: Some((Form::Packed, vec![7])),
             ..sample
         };

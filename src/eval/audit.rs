@@ -52,7 +52,7 @@ impl Filed {
 
     fn labelled(&self, card: Card) -> Labelled {
         let example = Example::unpack(&self.digest.example.bytes).unwrap_or_default();
-        Labelled { example, card, is_member: self.is_spam }
+        Labelled { example, card, is_positive: self.is_spam }
     }
 }
 

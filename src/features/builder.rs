@@ -2,8 +2,8 @@
 
 use super::cells::Collector;
 
-/// The openings of the text, in bytes, that are also scored on their own.
-pub const OPENINGS: [usize; 4] = [200, 400, 800, 1400];
+/// So many bytes at the start of the text are its opening, which is also scored on its own.
+pub const OPENING: usize = 400;
 
 /// Builds an example, one segment after another.
 pub(super) struct Builder {

@@ -1,6 +1,6 @@
 //! A message as the learner sees it: the cells of each group of features.
 
-use super::builder::{Builder, OPENINGS};
+use super::builder::Builder;
 use super::cells::{Cell, Collector, Group, View};
 use super::facts::{Fact, Facts};
 use super::fields::Fields;
@@ -10,14 +10,10 @@ use super::signs::Signs;
 use super::{header, route, text};
 use std::ops::Range;
 
-/// The one opening that a stored example still knows.
-pub const STORED_OPENING: usize = 1;
-pub const STRETCHES: usize = OPENINGS.len() + 1;
-
-/// The cells lie in segments, in this order. Words and grams have one for each stretch between two openings.
-pub(super) const WORDS: usize = 0;
-pub(super) const GRAMS: usize = WORDS + STRETCHES;
-pub(super) const SUBJECT: usize = GRAMS + STRETCHES;
+/// The cells lie in segments, in this order. Words and grams each have one for the opening, and one for the rest.
+const WORDS: usize = 0;
+const GRAMS: usize = WORDS + 2;
+const SUBJECT: usize = GRAMS + 2;
 const LINKS: usize = SUBJECT + 1;
 pub(super) const HEADER_WORDS: usize = LINKS + 1;
 const HEADER_GRAMS: usize = HEADER_WORDS + 1;
@@ -26,12 +22,6 @@ pub(super) const MARKUP: usize = CONSISTENCY + 1;
 pub(super) const AUTHENTICATION: usize = MARKUP + 1;
 /// One for each hop follows, oldest first.
 pub(super) const HOPS: usize = AUTHENTICATION + 1;
-
-/// Whether a segment is stored together with the next.
-pub(super) fn is_merged(segment: usize) -> bool {
-    segment < SUBJECT
-        && ![WORDS + STORED_OPENING, GRAMS - 1, GRAMS + STORED_OPENING, SUBJECT - 1].contains(&segment)
-}
 
 #[inline]
 fn segments_of(group: Group, hops: usize) -> Range<usize> {
@@ -91,10 +81,8 @@ impl Example {
     pub fn from_stored_segments(segments: &[Vec<Cell>], relays: Vec<Option<Relay>>) -> Self {
         let mut example = Self { relays, ..Self::default() };
         let mut segments = segments.iter();
-        for segment in 0..HOPS + example.relays.len() {
-            if !is_merged(segment) {
-                example.cells.extend(segments.next().into_iter().flatten());
-            }
+        for _ in 0..HOPS + example.relays.len() {
+            example.cells.extend(segments.next().into_iter().flatten());
             example.ends.push(example.cells.len() as u32);
         }
         example
@@ -129,15 +117,16 @@ impl Example {
         self.segments(start, end)
     }
 
-    /// The words and the grams that first occur in each stretch of the text.
+    /// The cells that a group of the text would have if the text ended after its opening.
     #[inline]
-    pub fn stretches(&self) -> [[&[Cell]; 2]; STRETCHES] {
-        std::array::from_fn(|nth| [WORDS, GRAMS].map(|first| self.segments(first + nth, first + nth + 1)))
+    pub fn opening(&self, group: Group) -> &[Cell] {
+        let first = segments_of(group, 0).start;
+        self.segments(first, first + 1)
     }
 
-    /// The words and the grams of the stored opening.
-    pub fn opening(&self) -> [&[Cell]; 2] {
-        [WORDS, GRAMS].map(|first| self.segments(first, first + STORED_OPENING + 1))
+    /// Whether a third of its words or more first occur after the opening.
+    pub fn goes_beyond_opening(&self) -> bool {
+        3 * self.opening(Group::Words).len() < 2 * self.group(Group::Words, 0).len()
     }
 
     pub fn is_html(&self) -> bool {

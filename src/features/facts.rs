@@ -1,146 +1,135 @@
 //! Facts about who wrote a message, which need no network.
 //!
 //! A shop's offer and the spam that imitates it have the same words. But the shop's name, domain, signature, text and
-//! links all agree, and the imitation's do not. `learner::inputs` says how the facts count.
+//! links all agree, and the imitation's do not. `learner::signs` says how the facts count.
 
 use super::addresses::{is_freemail, is_within};
 use super::fields::{Fields, Kind};
 use super::reading::Reading;
 use crate::domains::{is_registrable, registered};
-use crate::mail::authentication::Outcome;
+use crate::mail::authentication::{Authentication, Outcome};
 use crate::mail::content::LinkKind;
 use crate::mail::header::Address;
 use crate::mail::received::{Source, leading_host};
 use memchr::memmem;
 use unicode_normalization::UnicodeNormalization;
+use unicode_normalization::char::is_combining_mark;
 
 /// The words of a name agree with a label if they spell this share of it, as "Amy for Mayor" does of `amyjones`.
 const AGREEING_SHARE: f32 = 0.4;
 /// Shorter words turn up in a label by chance.
 const SHORTEST_WORD: usize = 3;
 const LONGEST_NAME: usize = 100;
-/// So many of the hosts that a message links to are compared with its sender's name.
-const MOST_HOSTS: usize = 8;
 const OLD_ENDINGS: [&str; 7] = ["com", "net", "org", "edu", "gov", "mil", "int"];
 
 /// Stored examples name a fact by its number, so a number is never given to another.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fact {
-    /// Anyone can have an address at the author's domain, so no other fact about that domain is looked for.
-    FreeProvider,
+    /// It never left the reader's own network, so no other fact is looked for.
+    Local,
     /// The display name spells the domain, as in `Harbour Tea <news@harbourtea.example>`.
-    NameOfDomain,
-    /// It spells the part before the `@`, as a person's does.
-    NameOfMailbox,
-    /// It spells neither.
-    NameOfNeither,
-    /// It spells another site, to which the message links.
-    NameOfLinkedSite,
-    /// The author's domain has signed it, and no believed result says otherwise.
-    Signed,
-    /// Believed results say that it is from the author's domain.
-    Confirmed,
-    /// Believed results say that it is not.
-    Refuted,
-    /// It is from a host below the registered domain.
-    Subdomain,
+    OwnName,
+    /// So it does, and that domain's signature is on the message. Unchecked, that is only a claim.
+    SignedName,
+    /// So it does, and believed results say that the message is from that domain.
+    ConfirmedName,
     /// The subject or the text names the domain.
     NamedInText,
-    /// A link leads to the domain.
+    /// A link leads to the domain, which the name or the text bears.
     LinksHome,
-    /// There are links, and none leads to the domain.
-    LinksAway,
-    /// The domain ends in neither a country's code nor one of the first seven endings.
-    NewEnding,
+    /// The reverse name of a host that sent it lies in such a domain.
+    SentFromHome,
+    /// It is HTML with links, as a firm's mail is, but neither its name nor its text has the domain in it. Nor does the
+    /// name spell the part before the `@`, as a person's does.
+    StrangeName,
+    /// It is from a free provider, under a name that does not spell the part before the `@`.
+    FreemailAlias,
     /// Answers go to another site.
     RepliesElsewhere,
-    /// It never left the reader's own network.
-    Local,
-    /// It is a post to a mailing list.
-    Posted,
-    /// Nobody has signed it.
+    /// The domain ends in neither a country's code nor one of the first seven endings.
+    NewEnding,
+    /// It came from outside, and nobody has signed it.
     Unsigned,
-    /// It offers a way to unsubscribe.
-    Bulk,
-    /// The reverse name of a host that sent it lies in the domain.
-    SentFromHome,
-    /// Answers go to another address, at a free provider.
-    RepliesToFreeProvider,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, bincode::Encode, bincode::Decode)]
-pub struct Facts(pub u32);
+pub struct Facts(pub(super) u32);
+
+/// The one who answers for a message: its sender, or the poster behind a list that has rewritten From.
+struct Author<'a> {
+    address: &'a Address,
+    /// The registered domain.
+    site: &'a str,
+    name: Name,
+    /// Behind such a list, the results are those of the list's domain, and so are left out.
+    results: Option<Authentication>,
+}
+
+impl Author<'_> {
+    fn owns(&self, host: &[u8]) -> bool {
+        is_within(host, self.site.as_bytes())
+    }
+
+    fn label(&self) -> &str {
+        self.site.split('.').next().unwrap_or_default()
+    }
+}
 
 impl Facts {
     pub(super) fn of(reading: &Reading, fields: &Fields) -> Self {
-        let mut facts = Self::default();
+        let (mut facts, message) = (Self::default(), &reading.message);
         facts.set(Fact::Local, is_local(fields));
-        let author = reading.message.author.as_ref().filter(|_| !facts.has(Fact::Local));
-        if let Some((author, site)) = author.and_then(|author| Some((author, registered(author.domain())?))) {
-            facts.add_author(reading, fields, author, site);
+        let Some(address) = message.author.as_ref().filter(|_| !facts.has(Fact::Local)) else { return facts };
+        let Some(site) = registered(address.domain()) else { return facts };
+        let results = reading.authentication.filter(|_| message.sender.as_ref() == Some(address));
+        let author = Author { address, site, name: Name::of(&message.display_name), results };
+        // Anyone can have an address at a free provider, so its domain says nothing of the author.
+        let is_free = is_freemail(address.domain().as_bytes());
+        if !is_free && !results.is_some_and(Authentication::is_forged) {
+            facts.add_agreements(reading, fields, &author);
         }
+        if !facts.has(Fact::OwnName) {
+            let mailbox = address.as_str().rsplit_once('@').map_or("", |(mailbox, _)| mailbox);
+            let is_strange =
+                !author.name.is_empty() && !author.name.spells(mailbox) && !facts.has(Fact::NamedInText);
+            let is_dressed_up = !message.content.markup.is_empty() && !reading.hosts.is_empty();
+            facts.set(Fact::StrangeName, is_strange && !is_free && is_dressed_up);
+            facts.set(Fact::FreemailAlias, is_strange && is_free);
+            // A service that names itself passes answers on to those for whom it writes.
+            facts.set(
+                Fact::RepliesElsewhere,
+                !facts.has(Fact::NamedInText) && replies_elsewhere(reading, fields, &author),
+            );
+        }
+        let ending = site.rsplit('.').next().unwrap_or_default();
+        let is_new = ending.len() > 2 && !OLD_ENDINGS.contains(&ending) && !ending.starts_with("xn--");
+        facts.set(Fact::NewEnding, is_new && is_registrable(site));
+        facts.set(Fact::Unsigned, !fields.received.is_empty() && !is_signed(reading));
         facts
     }
 
-    fn add_author(&mut self, reading: &Reading, fields: &Fields, author: &Address, site: &str) {
-        let is_home = |host: &[u8]| is_within(host, site.as_bytes());
-        let is_free = is_freemail(author.domain().as_bytes());
-        let name = Name::of(&reading.message.display_name);
-        let label = first_label(site);
-        let mailbox = author.as_str().rsplit_once('@').map_or("", |(mailbox, _)| mailbox);
-        let is_of_domain = !is_free && name.spells(label);
-        self.set(Fact::FreeProvider, is_free);
-        self.set(Fact::NameOfDomain, is_of_domain);
-        if !is_of_domain && !name.words.is_empty() {
-            let is_of_mailbox = name.spells(mailbox);
-            self.set(if is_of_mailbox { Fact::NameOfMailbox } else { Fact::NameOfNeither }, true);
-            let mut others = reading.hosts.iter().take(MOST_HOSTS).filter(|host| !is_home(host.as_bytes()));
-            let is_spelt =
-                |host: &String| registered(host).is_some_and(|site| name.spells(first_label(site)));
-            self.set(Fact::NameOfLinkedSite, others.any(is_spelt));
-        }
-        // A list's own Reply-To says nothing of the author.
-        let list = reading.message.header.raw("list-post");
-        let is_list = |local: &[u8]| list.is_some_and(|list| memmem::find(list, local).is_some());
-        let answered = || fields.addresses(Kind::ReplyTo).filter(|to| !to.is(author) && !is_list(to.local));
-        self.set(Fact::RepliesElsewhere, answered().any(|to| !is_home(to.domain)));
-        self.set(Fact::RepliesToFreeProvider, answered().any(|to| is_freemail(to.domain)));
-        self.set(Fact::Posted, list.is_some());
-        self.set(Fact::Unsigned, !fields.received.is_empty() && !is_signed(reading));
-        self.set(Fact::Bulk, reading.message.header.raw("list-unsubscribe").is_some());
-        if is_free {
-            return;
-        }
-        // Behind a list that rewrites From, the results are those of the list's domain.
-        let results = reading.authentication.filter(|_| reading.message.sender.as_ref() == Some(author));
-        let has_failed = results.is_some_and(|results| {
-            results.is_forged() || (results.dkim == Outcome::Fail && results.dmarc != Outcome::Pass)
-        });
-        let is_confirmed = results.is_some_and(|results| results.dmarc == Outcome::Pass);
-        self.set(Fact::Refuted, has_failed);
-        self.set(Fact::Confirmed, is_confirmed);
-        self.set(Fact::Signed, is_confirmed || (!has_failed && signers(reading).any(is_home)));
-        self.set(Fact::Subdomain, author.domain().len() > site.len());
-        let ending = site.rsplit('.').next().unwrap_or_default();
-        let is_new = ending.len() > 2 && !OLD_ENDINGS.contains(&ending) && !ending.starts_with("xn--");
-        self.set(Fact::NewEnding, is_new && is_registrable(site));
-        let links = || reading.links().filter(|link| link.kind != LinkKind::Source);
-        let leads_home = links().any(|link| {
-            [Some(link.host), link.onward].into_iter().flatten().any(|host| is_home(host.as_bytes()))
-        });
-        self.set(Fact::LinksHome, leads_home);
-        self.set(Fact::LinksAway, !leads_home && links().next().is_some());
-        let spaced = is_of_domain.then(|| name.words.join(" "));
-        let is_named = |word: &str| {
-            [&reading.subject, &reading.text]
-                .iter()
-                .any(|text| memmem::find(&text.bytes, word.as_bytes()).is_some())
+    /// The ways in which the rest of the message agrees with the author's domain.
+    fn add_agreements(&mut self, reading: &Reading, fields: &Fields, author: &Author) {
+        let is_own_name = author.name.spells(author.label());
+        let is_confirmed = author.results.is_some_and(|results| results.dmarc == Outcome::Pass);
+        let has_signed = || is_signed(reading) && signers(reading).any(|signer| author.owns(signer));
+        self.set(Fact::OwnName, is_own_name);
+        self.set(Fact::SignedName, is_own_name && (is_confirmed || has_signed()));
+        self.set(Fact::ConfirmedName, is_own_name && is_confirmed);
+        let is_said = |words: &str| {
+            let finder = memmem::Finder::new(words);
+            words.len() >= SHORTEST_WORD
+                && [&reading.subject, &reading.text].iter().any(|text| finder.find(&text.bytes).is_some())
         };
-        self.set(
-            Fact::NamedInText,
-            label.len() >= SHORTEST_WORD && is_named(label) || spaced.as_deref().is_some_and(is_named),
-        );
-        self.set(Fact::SentFromHome, fields.received.iter().any(|hop| is_home(hop.looked_up())));
+        let is_named = is_said(author.label()) || (is_own_name && is_said(&author.name.0));
+        self.set(Fact::NamedInText, is_named);
+        // A throwaway domain has its own links and hosts too, so those count only beside a name.
+        if is_own_name || is_named {
+            let links = reading.links().filter(|link| link.kind != LinkKind::Source);
+            let mut hosts = links.flat_map(|link| [Some(link.host), link.onward]).flatten();
+            self.set(Fact::LinksHome, hosts.any(|host| author.owns(host.as_bytes())));
+            self.set(Fact::SentFromHome, fields.received.iter().any(|hop| author.owns(hop.looked_up())));
+        }
     }
 
     pub fn has(self, fact: Fact) -> bool {
@@ -158,8 +147,23 @@ fn is_local(fields: &Fields) -> bool {
     !fields.received.is_empty() && hops.all(|source| matches!(source, Source::Internal))
 }
 
+fn replies_elsewhere(reading: &Reading, fields: &Fields, author: &Author) -> bool {
+    let header = &reading.message.header;
+    // A list's own address says nothing of the author.
+    let is_list = |to: &Address| header.text("list-post").to_ascii_lowercase().contains(to.as_str());
+    let is_elsewhere =
+        |to: &Address| to != author.address && !author.owns(to.domain().as_bytes()) && !is_list(to);
+    fields.value(Kind::ReplyTo).is_some() && header.addresses("reply-to").iter().any(is_elsewhere)
+}
+
+/// Whether anyone has signed it, as far as believed results do not deny that.
+pub(super) fn is_signed(reading: &Reading) -> bool {
+    reading.authentication.is_none_or(|results| results.dkim != Outcome::Fail)
+        && signers(reading).next().is_some()
+}
+
 /// The `d=` of each DKIM-Signature (RFC 6376, section 3.5).
-pub(super) fn signers<'a>(reading: &'a Reading) -> impl Iterator<Item = &'a [u8]> {
+fn signers<'a>(reading: &'a Reading) -> impl Iterator<Item = &'a [u8]> {
     let fields = reading.message.header.fields.iter();
     fields.filter(|field| field.name.eq_ignore_ascii_case(b"dkim-signature")).filter_map(|field| {
         let mut tags = field.value.split(|&byte| byte == b';');
@@ -169,42 +173,68 @@ pub(super) fn signers<'a>(reading: &'a Reading) -> impl Iterator<Item = &'a [u8]
     })
 }
 
-fn first_label(site: &str) -> &str {
-    site.split('.').next().unwrap_or_default()
-}
-
-/// A display name as words of ASCII letters and digits. It has none if it is in another script, since no domain
-/// could spell it.
-struct Name {
-    words: Vec<String>,
-}
+/// A display name as words of small ASCII letters and digits, with one space between them. It is empty if the name
+/// is in another script, since no address could spell it.
+struct Name(String);
 
 impl Name {
     fn of(shown: &str) -> Self {
         // A list that rewrites From adds its own name.
         let shown = shown.split(" via ").next().unwrap_or_default();
-        let letters = shown
-            .nfkd()
-            .take(LONGEST_NAME)
-            .filter(|&c| !unicode_normalization::char::is_combining_mark(c) && c != '\'');
-        let plain = letters.collect::<String>().to_ascii_lowercase();
-        let words = plain.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
-        Self { words: words.map(String::from).collect() }
+        let mut name = String::with_capacity(shown.len().min(LONGEST_NAME));
+        let add = |c: char| match c {
+            _ if c.is_ascii_alphanumeric() => name.push(c.to_ascii_lowercase()),
+            _ if c == '\'' || is_combining_mark(c) || name.is_empty() || name.ends_with(' ') => {}
+            _ => name.push(' '),
+        };
+        if shown.is_ascii() {
+            shown.chars().take(LONGEST_NAME).for_each(add);
+        } else {
+            shown.nfkd().take(LONGEST_NAME).for_each(add);
+        }
+        name.truncate(name.trim_end().len());
+        Self(name)
     }
 
+    fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// Whether the name holds the label, its words make up much of the label, or its initials hold it.
     fn spells(&self, label: &str) -> bool {
         let label: String = label.chars().filter(char::is_ascii_alphanumeric).collect();
-        let spelt = self.words.iter().filter(|word| word.len() >= SHORTEST_WORD && label.contains(*word));
-        let initials = || self.words.iter().filter_map(|word| word.chars().next()).collect::<String>();
+        let words = || self.0.split(' ');
+        let spelt = words().filter(|word| word.len() >= SHORTEST_WORD && label.contains(word));
+        let holds = |text: String| label.len() >= SHORTEST_WORD && text.contains(&label);
         label.len() >= 2
-            && (spelt.map(String::len).sum::<usize>() as f32 >= AGREEING_SHARE * label.len() as f32
-                || self.words.contains(&label)
-                || (label.len() >= SHORTEST_WORD
-                    && (self.words.concat().contains(&label) || initials().contains(&label))))
+            && (spelt.map(str::len).sum::<usize>() as f32 >= AGREEING_SHARE * label.len() as f32
+                || words().any(|word| word == label)
+                || holds(words().collect())
+                || holds(words().filter_map(|word| word.get(..1)).collect()))
     }
 }
 
-pub(super) fn is_signed(reading: &Reading) -> bool {
-    signers(reading).next().is_some()
-        && reading.authentication.is_none_or(|results| results.dkim != Outcome::Fail)
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_name_spells_a_label_by_its_words_or_initials() {
+        for (name, label) in [
+            ("Harbour Tea & Co.", "harbourtea"),
+            ("Bäckerei Müller", "baeckerei-muller"),
+            ("Amy Jones for Mayor", "voteamyjones"),
+            ("North Valley Rail", "nvr"),
+            ("Bo's", "bos"),
+            ("Ana Berg via Allotments", "ana.berg"),
+        ] {
+            assert!(Name::of(name).spells(label), "{name}");
+        }
+        for (name, label) in
+            [("Harbour Tea", "qzt81"), ("Tea", "steampunkgarden"), ("Ana via Forge", "forge"), ("", "a")]
+        {
+            assert!(!Name::of(name).spells(label), "{name}");
+        }
+        assert!(Name::of("こもれび書店").is_empty());
+    }
 }

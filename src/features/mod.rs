@@ -2,7 +2,7 @@
 //!
 //! Start at `sample`, which gathers all that a model keeps. `reading` is the parsed and folded message,
 //! `identity` tells one message from another, and `example` is what the learner sees, as found by `text`,
-//! `header`, `route` and `signs`.
+//! `header`, `route`, `signs` and `facts`.
 
 pub mod addresses;
 mod builder;
@@ -27,4 +27,4 @@ pub mod signs;
 pub mod text;
 
 /// The version of the features in `example`. Any change to how they are hashed or grouped needs a new one.
-pub const FEATURE_VERSION: u32 = 3;
+pub const FEATURE_VERSION: u32 = 4;

@@ -1,10 +1,10 @@
 //! An example in the form in which it is stored and shared.
 //!
 //! The cells of each segment are sorted, and their gaps are Rice-coded (Rice and Plaunt, 1971), which takes
-//! about ten bits a cell. Of the openings only one is kept.
+//! about ten bits a cell.
 
 use super::cells::{Cell, Group, View};
-use super::example::{AUTHENTICATION, Example, HEADER_WORDS, HOPS, MARKUP, Relay, is_merged};
+use super::example::{AUTHENTICATION, Example, HEADER_WORDS, HOPS, MARKUP, Relay};
 use super::facts::Facts;
 use super::reading::Reading;
 use super::route::MOST_HOPS;
@@ -43,7 +43,7 @@ impl PackedExample {
         Self::arrived(example, arrival(reading))
     }
 
-    fn arrived(example: &Example, arrival: Option<Day>) -> Self {
+    pub fn arrived(example: &Example, arrival: Option<Day>) -> Self {
         Self { campaign: Campaign::of(example.group(Group::Words, 0)), arrival, bytes: example.pack() }
     }
 }
@@ -149,13 +149,11 @@ impl Example {
         let mut sorted: Vec<Cell> = Vec::new();
         for segment in 0..self.ends.len() {
             sorted.extend(self.segments(segment, segment + 1));
-            if !is_merged(segment) {
-                sorted.truncate((1 << COUNT_BITS) - 1);
-                sort_evenly_spread(&mut sorted, view_of(segment).cells());
-                bits.put(sorted.len() as u32, COUNT_BITS);
-                bits.put_sorted(&sorted, view_of(segment).cells());
-                sorted.clear();
-            }
+            sorted.truncate((1 << COUNT_BITS) - 1);
+            sort_evenly_spread(&mut sorted, view_of(segment).cells());
+            bits.put(sorted.len() as u32, COUNT_BITS);
+            bits.put_sorted(&sorted, view_of(segment).cells());
+            sorted.clear();
         }
         // They come last, so that an example without them simply ends sooner.
         self.facts.iter().for_each(|facts| bits.put(facts.0, 32));
@@ -172,10 +170,8 @@ impl Example {
         let mut cells = Vec::with_capacity(bytes.len() * 4 / 5);
         let mut ends = Vec::with_capacity(HOPS + hops);
         for segment in 0..HOPS + hops {
-            if !is_merged(segment) {
-                let count = bits.take(COUNT_BITS)? as usize;
-                bits.take_sorted(count, view_of(segment).cells(), &mut cells)?;
-            }
+            let count = bits.take(COUNT_BITS)? as usize;
+            bits.take_sorted(count, view_of(segment).cells(), &mut cells)?;
             ends.push(cells.len() as u32);
         }
         Some(Self { cells, ends, relays, signs, facts: bits.take(32).map(Facts) })
@@ -208,7 +204,7 @@ mod tests {
             assert!(!example.group(group, 2).is_empty(), "{group:?}");
             assert_eq!(sorted(unpacked.group(group, 2)), sorted(example.group(group, 2)), "{group:?}");
         }
-        assert_eq!(unpacked.opening().map(sorted), example.opening().map(sorted));
+        assert_eq!(sorted(unpacked.opening(Group::Words)), sorted(example.opening(Group::Words)));
         for at in 0..bytes.len() {
             let mut damaged = bytes.clone();
             damaged[at] ^= 0xa5;

@@ -1,6 +1,6 @@
 //! The features of what a reader sees, and of the markup behind it.
 
-use super::builder::{Builder, OPENINGS};
+use super::builder::{Builder, OPENING};
 use super::cells::{Cell, Group};
 use super::clues::{self, Clue, MOST_HOSTS, MOST_WORDS};
 use super::hosts;
@@ -41,7 +41,7 @@ pub(super) fn add(reading: &Reading, builder: &mut Builder) {
     let words = &text.words[..text.words.len().min(MOST_WORDS)];
     builder.collector.keys(Group::Words, subject.words.iter().map(|word| word.key));
     let mut done = 0;
-    for length in OPENINGS.into_iter().chain([usize::MAX]) {
+    for length in [OPENING, usize::MAX] {
         let end = words.partition_point(|word| word.span().end <= length);
         builder.collector.keys(Group::Words, words[done..end].iter().map(|word| word.key));
         builder.end_segment();
@@ -55,7 +55,7 @@ pub(super) fn add(reading: &Reading, builder: &mut Builder) {
     let (subject_bytes, bytes) = bytes.split_at(subject.bytes.len());
     builder.collector.grams(Group::Grams, subject_bytes);
     let mut done = 0;
-    for length in OPENINGS.into_iter().chain([usize::MAX]) {
+    for length in [OPENING, usize::MAX] {
         let end = length.min(bytes.len());
         builder.collector.grams(Group::Grams, &bytes[done..end]);
         builder.end_segment();

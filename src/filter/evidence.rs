@@ -146,6 +146,10 @@ impl Evidence {
         self.likeness.map_or(self.method.no_shingles_is_spam, |likeness| likeness.is_match())
     }
 
+    pub fn is_hit(&self) -> bool {
+        self.is_blacklisted() || self.is_match()
+    }
+
     /// The list that decides this message.
     pub fn listing(&self) -> Option<Listing> {
         let holds = |&listing: &Listing| {

@@ -59,9 +59,7 @@ impl Verdict {
             (_, Stage::Learner, _) if evidence.is_match() => "the learner overrules a match with spam".into(),
             (_, Stage::Learner, _) if self.is_unsure() => "the learner is unsure".into(),
             (_, Stage::Learner, _) => "the learner finds it like ham".into(),
-            _ if evidence.is_blacklisted() || evidence.is_match() => {
-                "its evidence is below the cut-off".into()
-            }
+            _ if evidence.is_hit() => "its evidence is below the cut-off".into(),
             (.., None) => "too short to compare, and its sender is not blacklisted".into(),
             _ if let Some(excuse) = evidence.likeness.and_then(|likeness| likeness.excuse) => {
                 excuse.describe().into()
@@ -112,8 +110,11 @@ impl Verdict {
             sources.extend(Some(finding.source).filter(|source| !sources.contains(source)));
         }
         let subtotal = |source: Source| {
-            let reasons: Vec<_> =
-                findings.iter().filter(|one| one.source == source).map(|one| &*one.reason).collect();
+            let reasons: Vec<_> = findings
+                .iter()
+                .filter(|one| one.source == source)
+                .map(|one| one.reason.to_string())
+                .collect();
             let evidence =
                 self.remark(source).or_else(|| (!reasons.is_empty()).then(|| reasons.join(", ")))?;
             Some(Subtotal {

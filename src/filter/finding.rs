@@ -2,6 +2,7 @@
 
 use super::rules::Scores;
 use std::borrow::Cow;
+use std::fmt;
 use std::sync::Arc;
 
 /// The part of the filter that a finding comes from. Findings are listed in this order.
@@ -14,6 +15,7 @@ pub enum Source {
     Learner,
     Starter,
     Signs,
+    Facts,
     Taught,
     Reply,
     DnsLists,
@@ -34,6 +36,7 @@ impl Source {
             Self::Learner => "learner",
             Self::Starter => "starter",
             Self::Signs => "signs",
+            Self::Facts => "sender-facts",
             Self::Authentication => "auth",
             Self::DnsLists => "dns-lists",
             Self::Impersonation => "impersonation",
@@ -47,13 +50,53 @@ impl Source {
     }
 }
 
+/// Why a finding was made. Most are never read, so one that takes formatting is put off until then.
+#[derive(Clone)]
+pub enum Reason {
+    Text(Cow<'static, str>),
+    Lazy(Arc<dyn Fn() -> String + Send + Sync + std::panic::RefUnwindSafe>),
+}
+
+impl Reason {
+    pub fn lazy(words: impl Fn() -> String + Send + Sync + std::panic::RefUnwindSafe + 'static) -> Self {
+        Self::Lazy(Arc::new(words))
+    }
+}
+
+impl<T: Into<Cow<'static, str>>> From<T> for Reason {
+    fn from(text: T) -> Self {
+        Self::Text(text.into())
+    }
+}
+
+impl fmt::Display for Reason {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Text(text) => f.pad(text),
+            Self::Lazy(words) => f.pad(&words()),
+        }
+    }
+}
+
+impl fmt::Debug for Reason {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        self.to_string().fmt(f)
+    }
+}
+
+impl serde::Serialize for Reason {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
+
 #[derive(Clone, Debug, serde::Serialize)]
 pub struct Finding {
     /// Capital ASCII letters, digits and underscores, as `X-Spam-Status` gives it. No two findings share one.
     pub name: Cow<'static, str>,
     pub points: f64,
     /// Safe for a terminal.
-    pub reason: Cow<'static, str>,
+    pub reason: Reason,
     #[serde(skip)]
     pub source: Source,
 }
@@ -77,7 +120,7 @@ impl Findings {
         source: Source,
         name: impl Into<Cow<'static, str>>,
         points: f64,
-        reason: impl Into<Cow<'static, str>>,
+        reason: impl Into<Reason>,
     ) {
         let name = name.into();
         // Only the name of a user's rule is owned.

@@ -1,9 +1,9 @@
 //! The names of the built-in findings, against which those in `[scores]` are checked.
 
 use super::Policy;
-use crate::learner::signs::SIGNS;
+use crate::learner::signs::INDICATORS;
 
-/// All but the signs.
+/// All but the signs and the facts about the sender.
 const NAMES: &[&str] = &[
     "ALLOWLIST",
     "AUTH_TEMPERROR",
@@ -48,7 +48,7 @@ const NAMES: &[&str] = &[
 ];
 
 pub fn built_in<'a>() -> impl Iterator<Item = &'a str> {
-    NAMES.iter().copied().chain(SIGNS.iter().map(|sign| sign.name))
+    NAMES.iter().copied().chain(INDICATORS.iter().map(|indicator| indicator.name))
 }
 
 impl Policy {

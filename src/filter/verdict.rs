@@ -82,7 +82,7 @@ impl Verdict {
                 && !evidence.is_match()
                 && let Some(finding) = self.tipping_finding() =>
             {
-                if matches!(finding.source, Source::Starter | Source::Signs) {
+                if matches!(finding.source, Source::Starter | Source::Signs | Source::Facts) {
                     Stage::Learner
                 } else {
                     Stage::Blacklist

@@ -1,7 +1,6 @@
 //! Names the labels that the other examples contradict.
 
-use super::cutoff::Cutoff;
-use super::fusion::Margins;
+use super::fusion::ViewMargins;
 use super::mislabelled::{Search, Votes, fit_without};
 use super::reservoir::Labelled;
 use super::tuning::Tuning;
@@ -10,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::features::cells::View;
 
 /// A label is named from this far on the wrong side. A person looks at it, so this is bolder than a fit.
-const SUSPECT: f32 = 0.5;
+const SUSPECT: f32 = 0.6;
 
 /// Why a label is in doubt.
 #[derive(Clone, Debug)]
@@ -34,11 +33,11 @@ impl Auditor {
     pub fn new(examples: &[Labelled]) -> Result<Self> {
         let (fit, _) = fit_without(examples, Search::Always, &Tuning::USUAL);
         let votes = Votes::of(examples, &Tuning::USUAL);
-        let judge = |(labelled, &margins): (_, &Margins)| {
-            doubt(labelled, &votes, fit.head.fusion.evenly(margins), margins)
+        let judge = |(labelled, &margins): (_, &ViewMargins)| {
+            doubt(labelled, &votes, fit.head.fusion.bounded(margins), margins)
         };
         let doubts = examples.iter().zip(&fit.held_out).map(judge).collect();
-        Ok(Self { stored: fit.into_stored(Cutoff::default())?, votes, doubts })
+        Ok(Self { stored: fit.into_stored()?, votes, doubts })
     }
 
     /// For one of the examples that it was made from.
@@ -50,15 +49,16 @@ impl Auditor {
     pub fn doubt_of(&self, labelled: &Labelled) -> Result<Option<Doubt>> {
         let weights = Weights::read(&self.stored).ok_or_else(|| Error::invalid("the fit failed"))?;
         let margins = weights.margins(&labelled.example);
-        Ok(doubt(labelled, &self.votes, weights.head.fusion.evenly(margins), margins))
+        Ok(doubt(labelled, &self.votes, weights.head.fusion.bounded(margins), margins))
     }
 }
 
-fn doubt(labelled: &Labelled, votes: &Votes, margin: f32, by_view: Margins) -> Option<Doubt> {
-    let wrong_side = if labelled.is_member { -1.0 } else { 1.0 };
+fn doubt(labelled: &Labelled, votes: &Votes, margin: f32, by_view: ViewMargins) -> Option<Doubt> {
+    let wrong_side = if labelled.is_positive { -1.0 } else { 1.0 };
     let strength = wrong_side * margin;
     let outvoted_by = votes.against(labelled);
-    let contradicts = |view: &View| by_view.0[*view as usize].is_some_and(|margin| wrong_side * margin > 0.0);
+    let contradicts =
+        |view: &View| by_view.views[*view as usize].is_some_and(|margin| wrong_side * margin > 0.0);
     (strength > if outvoted_by.is_some() { 0.0 } else { SUSPECT }).then(|| Doubt {
         strength,
         outvoted_by,

@@ -1,29 +1,42 @@
-//! The margin from which a message is spam.
+//! The log-odds from which a message is spam: the point at which the user's held-out mail costs least.
 //!
-//! Each ham has a margin as if it had never been learned. The hardest few are taken to thin out exponentially, and
-//! the cut-off is where that tail leaves one ham in a thousand above it.
+//! ```text
+//! cost(c) = price_of_ham × share of ham above c + share of spam below c + boldness × c / (1 + spam / 100)
+//! ```
+//!
+//! Each message counts as a logistic bump and not as a step, so the cut-off keeps clear of the hardest ham. A few ham
+//! may all be easy by chance, so some imaginary hard ones are counted with them. The last term stands for the spam that
+//! is not known yet: it pulls the cut-off towards even odds, and fades as spam is learned.
 
 use super::quantile;
 use super::tuning::Tuning;
 use bincode::{Decode, Encode};
 
-/// Ham beyond the margin of typical spam is more likely a wrong label than a hard case.
-const TYPICAL_SPAM: f32 = 1.0;
-/// So few ham give margins of half the usual size.
-const HAM_FOR_HALF_MARGINS: f32 = 20.0;
-/// The surcharge on HTML mail halves with so many HTML ham.
-const HTML_HAM_TO_HALVE: f32 = 2.0;
+/// The cut-offs that are tried go from even odds up, in so many steps of this size.
+const STEPS: u16 = 160;
+const STEP: f32 = 0.1;
+/// Beyond so many widths from its middle, a bump has less than a thousandth left.
+const REACH: f32 = 7.0;
 
-/// A learned message, as it would have been judged if it had not been learned.
+/// The number of imaginary ham, and their median log-odds. They spread as the standard logistic distribution does.
+const IMAGINARY_HAM: f32 = 10.0;
+const IMAGINARY_ODDS: f32 = 0.7;
+/// They are so many points harder for each factor of e by which the spam outnumbers the ham.
+const HARDER_BESIDE_MORE_SPAM: f32 = 2.5;
+const SPAM_TO_HALVE_BOLDNESS: f32 = 100.0;
+/// Beside ample ham, the cut-off lies below this share of the spam. Ham that scores higher is mostly misfiled.
+const LEAST_CAUGHT: f32 = 0.65;
+const AMPLE_HAM: f32 = 270.0;
+
+/// A held-out message.
 #[derive(Clone, Copy)]
-pub struct HeldOut {
-    pub margin: f32,
-    /// The weight of all its views. Their mean spreads less than the text alone.
-    pub views: f32,
-    pub is_html: bool,
+pub(super) struct Point {
+    pub odds: f32,
+    /// It is like common wanted mail, so no cut-off makes it spam.
+    pub is_held_back: bool,
 }
 
-/// The shares that the learner alone would mark, of mail like that which it has learned.
+/// The shares that would be marked, of mail like that which was learned.
 #[derive(Clone, Copy, Debug, Default, Encode, Decode, serde::Serialize)]
 pub struct Rates {
     /// `None` without spam of the user's own.
@@ -31,77 +44,48 @@ pub struct Rates {
     pub ham_flagged: f32,
 }
 
-#[derive(Clone, Copy, Debug, Default, Encode, Decode)]
-pub struct Cutoff {
-    plain: f32,
-    /// Higher while little HTML ham is known.
-    html: f32,
-    /// The user's own examples behind it.
-    pub spam: u32,
-    pub ham: u32,
-    pub expected: Rates,
-}
-
-/// The hardest ham.
-struct Tail {
-    start: f32,
-    /// The distance over which it thins out by a factor of e.
-    spread: f32,
-}
-
-impl Tail {
-    fn of(ham: &[HeldOut], tuning: &Tuning) -> Self {
-        let mut margins: Vec<_> = ham.iter().map(|one| one.margin.min(TYPICAL_SPAM)).collect();
-        margins.sort_unstable_by(|a, b| b.total_cmp(a));
-        let count = ((margins.len() as f32 * tuning.tail_share) as usize).max(1);
-        let start = margins.get(count).or(margins.last()).copied().unwrap_or(0.0);
-        let excess: f32 = margins.iter().take(count).map(|margin| margin - start).sum();
-        let views = ham.iter().map(|one| one.views).sum::<f32>() / ham.len().max(1) as f32;
-        let usual = tuning.usual_spread / views.max(1.0).sqrt();
-        let spread =
-            (excess + tuning.usual_spread_weight * usual) / (count as f32 + tuning.usual_spread_weight);
-        Self { start, spread }
+impl Rates {
+    pub(super) fn at(cutoff: f32, spam: &[Point], ham: &[Point], tuning: &Tuning) -> Self {
+        let caught = spam.iter().filter(|point| !point.is_held_back && point.odds >= cutoff).count();
+        Self {
+            spam_caught: (!spam.is_empty()).then(|| caught as f32 / spam.len() as f32),
+            // A few ham cannot vouch for a rate below that of half a message.
+            ham_flagged: marked(ham, cutoff, tuning).max(0.5) / ham.len().max(1) as f32,
+        }
     }
 }
 
-impl Cutoff {
-    /// Takes the user's own spam and ham. `spam` is `None` if the starter's stands in for it.
-    pub fn new(spam: Option<&[HeldOut]>, ham: &[HeldOut], tuning: &Tuning) -> Self {
-        let Tail { start, spread } = Tail::of(ham, tuning);
-        let aimed = start + spread * libm::logf(tuning.tail_share / tuning.aim);
-        let middle_spam = spam.and_then(|spam| quantile(spam.iter().map(|one| one.margin).collect(), 0.5));
-        let [spam_count, ham_count] =
-            [spam.unwrap_or_default().len(), ham.len()].map(|count| count.max(1) as f32);
-        let imbalance = tuning.imbalance * libm::logf(spam_count / ham_count).max(0.0) / ham_count.sqrt();
-        // Held out, hard mail seems to have a low middle spam. That is no reason to flag more ham.
-        let least_scale = TYPICAL_SPAM * ham_count / (ham_count + HAM_FOR_HALF_MARGINS);
-        let highest = tuning.highest_cutoff * middle_spam.unwrap_or(TYPICAL_SPAM).max(least_scale);
-        let plain = aimed.min(highest) + imbalance;
-        let html_ham = ham.iter().filter(|one| one.is_html).count() as f32;
-        // The starter has HTML ham of its own.
-        let for_html =
-            spam.map_or(0.0, |_| tuning.no_html_ham * HTML_HAM_TO_HALVE / (HTML_HAM_TO_HALVE + html_ham));
-        let mut cutoff = Self {
-            plain: plain.max(tuning.lowest_cutoff),
-            html: (plain + for_html).min(2.0 * highest + imbalance).max(tuning.lowest_cutoff),
-            spam: spam_count as u32,
-            ham: ham.len() as u32,
-            expected: Rates::default(),
-        };
-        let marked = |all: &[HeldOut]| {
-            all.iter().filter(|one| one.margin >= cutoff.at(one.is_html)).count() as f32
-                / all.len().max(1) as f32
-        };
-        let in_tail = (tuning.tail_share * libm::expf((start - cutoff.plain) / spread)).min(1.0);
-        // A few ham cannot vouch for a rate below that of half a message.
-        let in_tail = in_tail.max(0.5 / ham_count);
-        cutoff.expected = Rates { spam_caught: spam.map(marked), ham_flagged: marked(ham).max(in_tail) };
-        cutoff
-    }
+fn logistic(x: f32) -> f32 {
+    1.0 / (1.0 + libm::expf(-x))
+}
 
-    pub fn at(&self, is_html: bool) -> f32 {
-        if is_html { self.html } else { self.plain }
-    }
+/// How many of these a cut-off marks, smoothed.
+fn marked(points: &[Point], cutoff: f32, tuning: &Tuning) -> f32 {
+    let share = |point: &Point| match (point.odds - cutoff) / tuning.bandwidth {
+        distance if distance < -REACH => 0.0,
+        REACH.. => 1.0,
+        distance => logistic(distance),
+    };
+    points.iter().filter(|point| !point.is_held_back).map(share).sum()
+}
+
+/// The imaginary ham stand for the own learner's errors, so they count with its weight, which is from 0 to 1.
+pub(super) fn choose(spam: &[Point], ham: &[Point], own_weight: f32, tuning: &Tuning) -> f32 {
+    let pull = tuning.boldness / (1.0 + spam.len() as f32 / SPAM_TO_HALVE_BOLDNESS);
+    let imaginary = own_weight * IMAGINARY_HAM / (ham.len() as f32 + own_weight * IMAGINARY_HAM).max(1.0);
+    let surplus = (spam.len() as f32 / ham.len().max(1) as f32).max(1.0);
+    let imaginary_odds = IMAGINARY_ODDS + HARDER_BESIDE_MORE_SPAM * libm::logf(surplus);
+    let cost = |cutoff: f32| {
+        let share = |class: &[Point]| marked(class, cutoff, tuning) / class.len().max(1) as f32;
+        let flagged = share(ham) + imaginary * logistic(imaginary_odds - cutoff);
+        tuning.price_of_ham * flagged - share(spam) + pull * cutoff
+    };
+    let least_caught = own_weight * LEAST_CAUGHT * (ham.len() as f32 / AMPLE_HAM).min(1.0);
+    let highest = quantile(spam.iter().map(|point| point.odds).collect(), 1.0 - least_caught);
+    let is_allowed = |cutoff: &f32| own_weight == 0.0 || Some(*cutoff) <= highest;
+    let tried =
+        (0..STEPS).map(|step| f32::from(step) * STEP).filter(is_allowed).map(|cutoff| (cost(cutoff), cutoff));
+    tried.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(0.0, |(_, cutoff)| cutoff)
 }
 
 #[cfg(test)]
@@ -110,47 +94,41 @@ mod tests {
 
     const TUNING: &Tuning = &Tuning::USUAL;
 
-    /// Evenly spaced quantiles of an exponential distribution.
-    fn thinning_out(count: usize, start: f32, spread: f32) -> Vec<HeldOut> {
-        let margin = |nth: usize| start - spread * ((nth as f32 + 0.5) / count as f32).ln();
-        (0..count).map(|nth| HeldOut { margin: margin(nth), views: 1.0, is_html: nth % 2 == 0 }).collect()
+    /// Evenly spaced quantiles of a logistic distribution.
+    fn around(middle: f32, count: usize) -> Vec<Point> {
+        let odds = |share: f32| middle + (share / (1.0 - share)).ln();
+        (0..count)
+            .map(|nth| Point { odds: odds((nth as f32 + 0.5) / count as f32), is_held_back: false })
+            .collect()
     }
 
     #[test]
-    fn it_leaves_one_ham_in_a_thousand_above_it() {
-        let ham = thinning_out(20_000, -1.2, 0.2);
-        let cutoff = Cutoff::new(Some(&thinning_out(1000, 1.2, 0.1)), &ham, TUNING);
-        let flagged = ham.iter().filter(|one| one.margin >= cutoff.at(false)).count();
-        assert!((15..=25).contains(&flagged), "{flagged}");
-        assert!((cutoff.expected.ham_flagged - 0.001).abs() < 0.0003, "{:?}", cutoff.expected);
-        assert_eq!(cutoff.expected.spam_caught, Some(1.0));
+    fn it_lies_nearer_to_the_spam_and_its_rates_are_what_it_does() {
+        let (spam, ham) = (around(10.0, 2000), around(-2.0, 20_000));
+        let cutoff = choose(&spam, &ham, 1.0, TUNING);
+        assert!((4.5..6.0).contains(&cutoff), "{cutoff}");
+        let flagged = ham.iter().filter(|point| point.odds >= cutoff).count() as f32 / 20_000.0;
+        let rates = Rates::at(cutoff, &spam, &ham, TUNING);
+        assert!((flagged..1.5 * flagged).contains(&rates.ham_flagged), "{flagged}, {rates:?}");
+        assert!(rates.spam_caught > Some(0.98), "{rates:?}");
+    }
+
+    #[test]
+    fn without_spam_it_clears_the_ham_and_never_falls_below_even_odds() {
+        assert_eq!(choose(&[], &around(-20.0, 500), 0.0, TUNING), 0.0);
+        let cutoff = choose(&[], &around(-2.0, 500), 0.0, TUNING);
+        assert!(around(-2.0, 500).iter().filter(|point| point.odds >= cutoff).count() <= 4, "{cutoff}");
     }
 
     #[test]
     fn a_few_easy_ham_do_not_bring_it_down_as_far_as_many() {
-        let spam = thinning_out(20, 1.5, 0.0);
-        let [few, many] =
-            [20, 5000].map(|ham| Cutoff::new(Some(&spam), &thinning_out(ham, -0.9, 0.1), TUNING).at(false));
-        assert!(few > many + 0.3, "{few} and {many}");
+        let [few, many] = [20, 5000].map(|ham| choose(&around(8.0, 20), &around(-10.0, ham), 1.0, TUNING));
+        assert!(few > many + 2.0, "{few} and {many}");
     }
 
     #[test]
-    fn it_stays_between_its_bounds() {
-        let spam = thinning_out(100, 1.0, 0.0);
-        let at = |ham: Vec<HeldOut>| Cutoff::new(Some(&spam), &ham, TUNING).at(false);
-        assert_eq!(at(thinning_out(1000, -3.0, 0.01)), TUNING.lowest_cutoff);
-        assert_eq!(at(thinning_out(1000, -1.0, 0.6)), TUNING.highest_cutoff);
-    }
-
-    #[test]
-    fn html_costs_more_only_while_no_html_ham_is_known() {
-        let (spam, mut ham) = (thinning_out(100, 1.5, 0.0), thinning_out(1000, -0.7, 0.1));
-        let surcharge = |ham: &[HeldOut]| {
-            let cutoff = Cutoff::new(Some(&spam), ham, TUNING);
-            cutoff.at(true) - cutoff.at(false)
-        };
-        assert!(surcharge(&ham) < 0.01);
-        ham.iter_mut().for_each(|one| one.is_html = false);
-        assert!((surcharge(&ham) - TUNING.no_html_ham).abs() < 1e-6);
+    fn a_few_hopeless_ham_do_not_drive_it_past_the_spam() {
+        let ham = [around(-6.0, 1000), around(15.0, 5)].concat();
+        assert!(choose(&around(8.0, 500), &ham, 1.0, TUNING) < 4.0);
     }
 }

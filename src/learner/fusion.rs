@@ -1,74 +1,75 @@
-//! How the margins of the views become one: their mean, weighted by how far each view is trusted.
+//! How the margins of the views become one: their mean, weighted by how much each view has seen of both classes.
 
 use super::tuning::Tuning;
 use crate::features::cells::{VIEWS, View};
 use bincode::{Decode, Encode};
 
-/// So many spam beyond the usual imbalance ask for one more ham before a view is trusted.
-const SURPLUS_PER_EXAMPLE: f32 = 10.0;
-/// No view counts beyond this margin of ham.
-const DEEPEST_HAM: f32 = -3.0;
-
-/// For each view that a message has, in the order of `View`.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Margins(pub [Option<f32>; VIEWS]);
+pub struct ViewMargins {
+    /// For each view that a message has, in the order of `View`.
+    pub views: [Option<f32>; VIEWS],
+    /// The text's margin if it ended after its opening. `None` if the opening is most of it.
+    pub opening: Option<f32>,
+}
 
-impl Margins {
+impl ViewMargins {
     pub fn text(self) -> f32 {
-        self.0[View::Text as usize].unwrap_or(0.0)
+        self.views[View::Text as usize].unwrap_or(0.0)
     }
 }
 
 #[derive(Clone, Copy, Debug, Default, Encode, Decode)]
 pub struct Fusion {
-    trust: [f32; VIEWS],
+    weights: [f32; VIEWS],
 }
 
 impl Fusion {
-    /// Takes the number of examples with this view in each class.
-    pub fn set_trust(&mut self, view: View, members: usize, outsiders: usize, tuning: &Tuning) {
-        let fewer = members.min(outsiders) as f32;
-        // Beside far more spam, a view calls all mail spam that is unlike its few ham, such as the handful of
-        // received messages in a Sent folder.
-        let surplus = (members as f32 - tuning.most_spam_per_ham * outsiders as f32).max(0.0);
-        let doubt = tuning.half_trusted + surplus / SURPLUS_PER_EXAMPLE;
-        self.trust[view as usize] = tuning.weight_of(view) * fewer / (fewer + doubt).max(1.0);
+    /// Takes the number of kinds with this view in the class that has fewer.
+    pub fn set_weight(&mut self, view: View, fewer: usize, tuning: &Tuning) {
+        let fewer = fewer as f32;
+        self.weights[view as usize] = tuning.weight_of(view) * fewer / (fewer + tuning.half_trusted).max(1.0);
     }
 
-    pub fn trust_as(&mut self, other: &Self, view: View) {
-        self.trust[view as usize] = other.trust[view as usize];
+    pub fn copy_weight(&mut self, other: &Self, view: View) {
+        self.weights[view as usize] = other.weights[view as usize];
     }
 
     pub fn uses(&self, view: View) -> bool {
-        self.trust[view as usize] > 0.0
+        self.weights[view as usize] > 0.0
     }
 
     /// The weight of all the views of a message, in which the text has 1.
-    pub fn total_weight(&self, margins: Margins) -> f32 {
-        self.others(margins).fold(1.0, |sum, (trust, _)| sum + trust)
+    pub fn total_weight(&self, margins: ViewMargins) -> f32 {
+        self.others(margins).fold(1.0, |sum, (weight, _)| sum + weight)
     }
 
-    /// Wanted newsletters are sent and built much as spam is, so the other views can pull further towards ham
-    /// than towards spam.
-    pub fn margin(&self, margins: Margins, tuning: &Tuning) -> f32 {
-        let pull = |(trust, margin): (f32, f32)| trust * margin.max(DEEPEST_HAM).min(tuning.most_pull);
-        self.others(margins).map(pull).fold(margins.text(), |sum, pull| sum + pull)
+    /// Innocent text appended to spam drowns the whole, but the pitch has to come first to be read. So an opening
+    /// speaks for the text if it is more like spam than the whole, by more than a handicap.
+    pub fn margin(&self, margins: ViewMargins, tuning: &Tuning) -> f32 {
+        let opening = margins.opening.map(|opening| opening - tuning.opening_handicap);
+        let text = opening.map_or(margins.text(), |opening| opening.max(margins.text()));
+        self.others(margins).fold(text, |sum, (weight, margin)| sum + weight * margin)
             / self.total_weight(margins)
     }
 
     /// The margin by which a label is judged: every view is bounded alike on both sides, and the others cannot
     /// take it far beyond the text.
-    pub fn evenly(&self, margins: Margins) -> f32 {
+    pub fn bounded(&self, margins: ViewMargins) -> f32 {
         const BOUND: f32 = 2.0;
         const BEYOND_TEXT: f32 = 0.5;
         let text = margins.text().clamp(-BOUND, BOUND);
-        let sum =
-            self.others(margins).fold(text, |sum, (trust, margin)| sum + trust * margin.clamp(-BOUND, BOUND));
+        let sum = self
+            .others(margins)
+            .fold(text, |sum, (weight, margin)| sum + weight * margin.clamp(-BOUND, BOUND));
         (sum / self.total_weight(margins)).max(text.min(0.0) - BEYOND_TEXT).min(text.max(0.0) + BEYOND_TEXT)
     }
 
-    fn others(&self, margins: Margins) -> impl Iterator<Item = (f32, f32)> {
-        self.trust.into_iter().zip(margins.0).skip(1).filter_map(|(trust, margin)| Some((trust, margin?)))
+    fn others(&self, margins: ViewMargins) -> impl Iterator<Item = (f32, f32)> {
+        self.weights
+            .into_iter()
+            .zip(margins.views)
+            .skip(1)
+            .filter_map(|(weight, margin)| Some((weight, margin?)))
     }
 }
 
@@ -78,29 +79,22 @@ mod tests {
 
     const TUNING: &Tuning = &Tuning::USUAL;
 
-    fn with_header(spam: usize, ham: usize, text: f32, header: f32) -> f32 {
+    fn margin(fewer: usize, header: Option<f32>, opening: Option<f32>) -> f32 {
         let mut fusion = Fusion::default();
-        fusion.set_trust(View::Header, spam, ham, TUNING);
-        fusion.margin(Margins([Some(text), Some(header), None, None, None]), TUNING)
+        View::ALL.into_iter().for_each(|view| fusion.set_weight(view, fewer, TUNING));
+        fusion.margin(ViewMargins { views: [Some(-1.0), header, None, None, None], opening }, TUNING)
     }
 
     #[test]
-    fn a_view_counts_as_far_as_both_classes_have_it() {
-        assert_eq!(with_header(500, 0, -1.0, 1.0), -1.0);
-        assert!(with_header(500, 3, -1.0, 1.0) < -0.85);
-        assert!(with_header(500, 500, -1.0, 1.0).abs() < 0.01);
+    fn a_view_counts_as_far_as_both_classes_and_the_message_have_it() {
+        assert_eq!([margin(0, Some(1.0), None), margin(500, None, None)], [-1.0; 2]);
+        assert!(margin(2, Some(1.0), None) < -0.4);
+        assert!(margin(500, Some(1.0), None).abs() < 0.01);
     }
 
     #[test]
-    fn another_view_pulls_further_towards_ham_than_towards_spam() {
-        assert!(with_header(500, 500, -1.0, 50.0) < 0.15);
-        assert!(with_header(500, 500, 1.0, -50.0) < -0.9);
-    }
-
-    #[test]
-    fn a_view_that_the_message_lacks_changes_nothing() {
-        let mut fusion = Fusion::default();
-        View::ALL.into_iter().for_each(|view| fusion.set_trust(view, 100, 100, TUNING));
-        assert_eq!(fusion.margin(Margins([Some(0.7), None, None, None, None]), TUNING), 0.7);
+    fn an_opening_only_ever_pulls_towards_spam() {
+        assert_eq!(margin(500, None, Some(-2.0)), -1.0);
+        assert!(margin(500, None, Some(1.5)) > 0.8 && margin(500, None, Some(0.3)) < 0.0);
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! People's spam and ham are collected differently, and a plain learner would learn that difference. So each
 //! view of a message (text, header, markup, route, authentication) is fitted by itself, on the messages that have
-//! it, and counts only as far as both classes do. Start at `training::fit_spam` and `opinion::Learners`.
+//! it, and counts only as far as both classes do. Start at `training::fit_spam` and `combiner`.
 //!
 //! | module | decides |
 //! | --- | --- |
@@ -11,9 +11,10 @@
 //! | `fit`, with `scales`, `svm` and `relays` | the weights of each view |
 //! | `mislabelled`, `audit` | which examples are left out, or named, as wrongly labelled |
 //! | `weights`, with `fusion` | a message's margin |
-//! | `cutoff` | the margin from which it is spam |
+//! | `kinds` | which examples are so alike that they count as one |
 //! | `starter` | the second learner, which knows the built-in mail too |
-//! | `signs` | the points of each sign, and how far the user's mail overrules them |
+//! | `signs` | the points of each sign and sender fact, and how far the user's mail changes them |
+//! | `combiner`, with `cutoff` | how margins and signs become points |
 //! | `correction` | how one lesson is taken in without a whole fit |
 //! | `advice`, from `survey` | what the user is told of a weak model |
 //!
@@ -21,12 +22,13 @@
 
 pub mod advice;
 pub mod audit;
+pub mod combiner;
 pub mod correction;
 pub mod cutoff;
 mod fit;
 mod fusion;
+mod kinds;
 mod mislabelled;
-pub mod opinion;
 mod relays;
 pub mod reservoir;
 mod scales;
@@ -38,13 +40,12 @@ pub mod training;
 pub mod tuning;
 pub mod weights;
 
-pub use opinion::Opinion;
+pub use combiner::Opinion;
 
 /// The learner stays off until it has this much spam, and as much ham.
 pub const ENOUGH: u32 = 10;
 /// The starter convicts only beside this much of the user's own ham.
 pub const ENOUGH_FOR_STARTER: u32 = 100;
-pub const POINTS_PER_MARGIN: f64 = 5.0;
 
 /// The value below which a share of the values lie.
 fn quantile(mut values: Vec<f32>, share: f32) -> Option<f32> {

@@ -19,11 +19,11 @@ impl CommonRelays {
     pub fn among<'a>(examples: impl Iterator<Item = (&'a Example, bool)>) -> Self {
         let mut counts = BTreeMap::<Relay, [u32; 2]>::new();
         let mut totals = [0u32; 2];
-        for (example, is_member) in examples.filter(|(example, _)| example.is_received()) {
-            totals[usize::from(is_member)] += 1;
+        for (example, is_positive) in examples.filter(|(example, _)| example.is_received()) {
+            totals[usize::from(is_positive)] += 1;
             for (hop, relay) in example.relays.iter().enumerate() {
                 if let Some(relay) = relay.filter(|_| !example.relays[..hop].contains(relay)) {
-                    counts.entry(relay).or_default()[usize::from(is_member)] += 1;
+                    counts.entry(relay).or_default()[usize::from(is_positive)] += 1;
                 }
             }
         }

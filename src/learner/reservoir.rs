@@ -17,7 +17,7 @@ const RECENCY_DAYS: f64 = 90.0;
 const CORRECTION_DAYS: f64 = 270.0;
 /// More lessons than this at once are no corrections, and get a whole fit.
 pub const MOST_CORRECTIONS: usize = 32;
-/// So does a reservoir of which one example in so many is new.
+/// A whole fit is also due once 1/25 of the examples are new.
 const REFIT_SHARE: u64 = 25;
 /// A campaign counts as this many messages at most, so that a flood teaches no more than a trickle.
 const MOST_OF_A_CAMPAIGN: u8 = 6;
@@ -57,12 +57,19 @@ pub struct Labelled {
     pub example: Example,
     pub card: Card,
     /// Of the class that is told from the rest: spam, or a category.
-    pub is_member: bool,
+    pub is_positive: bool,
 }
 
 impl Labelled {
     pub(super) fn instance(&self) -> Instance<'_> {
-        Instance { example: &self.example, is_member: self.is_member, is_used: true }
+        let Self { example, is_positive, card } = self;
+        Instance {
+            example,
+            is_positive: *is_positive,
+            is_used: true,
+            is_first_of_kind: true,
+            is_correction: card.is_correction,
+        }
     }
 }
 

@@ -1,7 +1,7 @@
 //! Where a fit starts: each feature is scaled by how unevenly the classes have it (Wang and Manning, 2012),
 //! and its weight is pulled towards that of naive Bayes.
 
-use super::svm::{Entry, Groups, SCALE_STEP, Table};
+use super::svm::{Feature, Groups, SCALE_STEP, Table};
 use super::tuning::{Purpose, Tuning};
 use crate::features::cells::{CELLS, Cell, Group, View};
 
@@ -11,62 +11,111 @@ const MARK_RATIO: f32 = 20.0;
 /// A gateway's or a signature's link comes with text. With no more marks than this, a link stands alone, and counts.
 const MARKS_OF_A_LINK: usize = 60;
 
-/// Sets the entries of one view from the cells of each example, given with whether it is a member.
-pub fn start<'a>(
-    table: &mut Table,
-    (purpose, view): (Purpose, View),
-    examples: impl Iterator<Item = (bool, Groups<'a>)>,
-    tuning: &Tuning,
-) {
-    // Here and below, outsiders come first and members second.
-    let mut counts = vec![[0u16; 2]; view.cells().len()];
-    let mut totals = [0usize; 2];
-    let mut links = Vec::<Cell>::new();
-    let place_of_links = purpose.groups(view).iter().position(|&group| group == Group::Links);
-    for (is_member, groups) in examples {
-        links.extend(place_of_links.map_or(&[][..], |nth| groups[nth]));
-        let class = usize::from(is_member);
-        totals[class] += 1;
-        for &cell in groups.into_iter().flatten() {
-            if let Some(count) = counts.get_mut((cell as usize).wrapping_sub(view.cells().start)) {
-                count[class] = count[class].saturating_add(1);
+/// How many examples have each feature of one view. In every pair, the negative class comes first.
+pub struct Frequencies {
+    /// The features that any example has.
+    counts: Vec<(Cell, [u16; 2])>,
+    sizes: [f32; 2],
+    /// For each count, the logarithm of what it would be if the classes were of equal size.
+    logs: [Vec<f32>; 2],
+    links: Vec<Cell>,
+    purpose: Purpose,
+    view: View,
+    tuning: Tuning,
+}
+
+impl Frequencies {
+    /// Takes the features of each example, with whether it is positive.
+    pub fn count<'a>(
+        purpose: Purpose,
+        view: View,
+        examples: impl Iterator<Item = (bool, Groups<'a>)>,
+        tuning: &Tuning,
+    ) -> Self {
+        let mut counts = vec![[0u16; 2]; view.cells().len()];
+        let mut totals = [0usize; 2];
+        let mut links = Vec::<Cell>::new();
+        let place_of_links = purpose.groups(view).iter().position(|&group| group == Group::Links);
+        for (is_positive, groups) in examples {
+            links.extend(place_of_links.map_or(&[][..], |nth| groups[nth]));
+            let class = usize::from(is_positive);
+            totals[class] += 1;
+            for &cell in groups.into_iter().flatten() {
+                if let Some(count) = counts.get_mut((cell as usize).wrapping_sub(view.cells().start)) {
+                    count[class] = count[class].saturating_add(1);
+                }
+            }
+        }
+        // The harmonic mean of the sizes keeps a small class from being blown up.
+        let sizes = totals.map(|total| total.max(1) as f32);
+        let balanced = 2.0 * sizes[0] * sizes[1] / (sizes[0] + sizes[1]);
+        let logs = [0, 1].map(|class| {
+            let log = |count: usize| libm::logf(count as f32 * balanced / sizes[class] + tuning.smoothing);
+            (0..=totals[class]).map(log).collect()
+        });
+        let counts =
+            (view.cells().start as Cell..).zip(counts).filter(|(_, count)| *count != [0, 0]).collect();
+        Self { counts, sizes, logs, links, purpose, view, tuning: *tuning }
+    }
+
+    fn start_of(&self, count: [u16; 2]) -> Feature {
+        if count == [0, 0] {
+            return Feature::UNSEEN;
+        }
+        let log = |class: usize| self.logs[class][usize::from(count[class]).min(self.logs[class].len() - 1)];
+        let ratio = log(1) - log(0);
+        let scale = if (self.purpose, self.view) == (Purpose::Starter, View::Text) {
+            let frequency = f32::from(count[0]) + f32::from(count[1]) + 0.5;
+            self.tuning.idf_scale * libm::logf((self.sizes[0] + self.sizes[1]) / frequency)
+        } else {
+            (ratio.abs() + SCALE_STEP).min(self.tuning.largest_scale)
+        };
+        Feature::scaled(ratio * self.tuning.prior, scale)
+    }
+
+    /// Sets the view's features to where the fit starts.
+    pub fn start(&self, table: &mut Table) {
+        self.counts.iter().for_each(|&(cell, count)| table[cell as usize % CELLS] = self.start_of(count));
+        // That most spam fails a check which ham passes is no accident of collection.
+        if self.purpose == Purpose::Category || self.view == View::Authentication {
+            return;
+        }
+        for marks in [0, 1].map(|class| self.marks_of(class)) {
+            for cell in
+                marks.iter().filter(|cell| marks.len() > MARKS_OF_A_LINK || !self.links.contains(cell))
+            {
+                table[*cell as usize % CELLS] = Feature::MUTE;
             }
         }
     }
-    // Counts are brought to classes of equal size. The harmonic mean keeps a small class from being blown up.
-    let sizes = totals.map(|total| total.max(1) as f32);
-    let balanced = 2.0 * sizes[0] * sizes[1] / (sizes[0] + sizes[1]);
-    let logs = totals.map(|total| {
-        let log = |count: usize| libm::logf(count as f32 * balanced / total.max(1) as f32 + tuning.smoothing);
-        (0..=total).map(log).collect::<Vec<_>>()
-    });
-    let goes_by_rarity = (purpose, view) == (Purpose::Starter, View::Text);
-    let mut marked = [Vec::new(), Vec::new()];
-    for (cell, count) in view.cells().zip(counts).filter(|(_, count)| *count != [0, 0]) {
-        let shares = [0, 1].map(|class| f32::from(count[class]) / sizes[class]);
-        let is_mark = |&class: &usize| {
+
+    /// The features that tell how one class was collected, such as the words of a gateway's notice.
+    fn marks_of(&self, class: usize) -> Vec<Cell> {
+        let is_mark = |count: [u16; 2]| {
+            let share = |class: usize| f32::from(count[class]) / self.sizes[class];
             count[class] >= LEAST_MARKED[class]
-                && shares[class] > (2 - class) as f32 * tuning.mark_share
-                && shares[class] > MARK_RATIO * shares[1 - class]
+                && share(class) > (2 - class) as f32 * self.tuning.mark_share
+                && share(class) > MARK_RATIO * share(1 - class)
         };
-        if let Some(class) = (0..2).find(is_mark) {
-            marked[class].push(cell as Cell);
-        }
-        let log = |class: usize| logs[class][usize::from(count[class]).min(totals[class])];
-        let ratio = log(1) - log(0);
-        let scale = if goes_by_rarity {
-            let rarity = (sizes[0] + sizes[1]) / (f32::from(count[0]) + f32::from(count[1]) + 0.5);
-            tuning.rarity_scale * libm::logf(rarity)
-        } else {
-            (ratio.abs() + SCALE_STEP).min(tuning.largest_scale)
-        };
-        table[cell % CELLS] = Entry::scaled(ratio * tuning.prior, scale);
+        self.counts.iter().filter(|(_, count)| is_mark(*count)).map(|&(cell, _)| cell).collect()
     }
-    // That most spam fails a check which ham passes is no accident of collection.
-    let drops_marks = purpose != Purpose::Category && view != View::Authentication;
-    for cells in marked.iter().filter(|_| drops_marks) {
-        for cell in cells.iter().filter(|cell| cells.len() > MARKS_OF_A_LINK || !links.contains(cell)) {
-            table[*cell as usize % CELLS] = Entry::MUTE;
+
+    /// Writes into `out` the fitted features as they would be if one example of a class had not been counted.
+    ///
+    /// A fitted weight is `start + scale² × pull`, where the pull comes from the support vectors. The start and the
+    /// scale have seen the example's label too, so a margin is only held out once they are taken back as well.
+    pub fn without_one(&self, is_positive: bool, fitted: &Table, out: &mut Table) {
+        let class = usize::from(is_positive);
+        for &(cell, mut count) in self.counts.iter().filter(|(_, count)| count[class] > 0) {
+            let (feature, start) = (fitted[cell as usize % CELLS], self.start_of(count));
+            count[class] -= 1;
+            out[cell as usize % CELLS] = if feature.squared_scale == 0.0 {
+                Feature::MUTE
+            } else {
+                let (pull, without) =
+                    ((feature.weight - start.weight) / start.squared_scale, self.start_of(count));
+                Feature { weight: without.weight + without.squared_scale * pull, ..without }
+            };
         }
     }
 }

@@ -12,7 +12,7 @@ use crate::store::codec;
 
 pub const BUILT_IN: &[u8] = include_bytes!("../../models/starter.bin");
 
-/// So many of the user's examples of each class take part. More would only drown the starter's.
+/// So many kinds of each class of the user's mail take part, and every correction. More would only drown the starter's.
 pub const MOST_OWN: usize = 1500;
 /// A feature in fewer of the starter's messages than this could be a name or an address, and is left out.
 #[cfg(feature = "internals")]
@@ -53,15 +53,22 @@ impl Starter {
     pub(super) fn fit_beside(&self, own: &[Instance], tuning: &Tuning) -> Fit {
         let mut room = [MOST_OWN; 2];
         let mut instances = own.to_vec();
-        for instance in instances.iter_mut().filter(|one| one.is_used) {
-            let room = &mut room[usize::from(instance.is_member)];
-            instance.is_used = *room > 0;
-            *room = room.saturating_sub(1);
+        for instance in instances.iter_mut().filter(|one| one.is_used && !one.is_correction) {
+            let room = &mut room[usize::from(instance.is_positive)];
+            instance.is_used = *room > 0 && instance.is_first_of_kind;
+            *room = room.saturating_sub(instance.is_used.into());
         }
-        let own_ham = instances.iter().filter(|one| one.is_used && !one.is_member).map(|one| one.example);
+        let own_ham = instances.iter().filter(|one| one.is_used && !one.is_positive).map(|one| one.example);
         let footers = self.footers(&own_ham.collect::<Vec<_>>(), tuning);
-        for (examples, is_member) in [(&self.spam, true), (&self.ham, false)] {
-            instances.extend(examples.iter().map(|example| Instance { example, is_member, is_used: true }));
+        for (examples, is_positive) in [(&self.spam, true), (&self.ham, false)] {
+            let built_in = |example| Instance {
+                example,
+                is_positive,
+                is_used: true,
+                is_first_of_kind: true,
+                is_correction: false,
+            };
+            instances.extend(examples.iter().map(built_in));
         }
         Fit::new(&instances, Purpose::Starter, &footers, tuning)
     }

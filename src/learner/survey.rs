@@ -55,7 +55,7 @@ impl Collection {
 
 impl Survey {
     pub(super) fn of(examples: &[Labelled], relays: &CommonRelays) -> Self {
-        let class = |is_spam| examples.iter().filter(move |labelled| labelled.is_member == is_spam);
+        let class = |is_spam| examples.iter().filter(move |labelled| labelled.is_positive == is_spam);
         let spam = Collection::of(class(true), relays);
         let oldest = spam.middle_arrival.map(|day| Day(day.0.saturating_sub(SAME_TIME_DAYS)));
         let is_comparable = |ham: &&Labelled| {

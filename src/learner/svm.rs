@@ -2,7 +2,6 @@
 
 use super::tuning::Tuning;
 use crate::features::cells::{CELLS, Cell, Group};
-use crate::features::example::Example;
 use crate::sketch::hash::{Key, shuffle};
 
 /// Scales are whole multiples of this, from one for a feature that says nothing up to fifteen.
@@ -10,43 +9,43 @@ pub const SCALE_STEP: f32 = 0.25;
 const PASSES: u64 = 10;
 /// Passes that look at every row. The others skip those that were far on the right side.
 const FULL_PASSES: [u64; 4] = [0, 1, 4, 8];
-const BIAS_ENERGY: f32 = 0.3;
+const BIAS_SQUARED_SCALE: f32 = 0.3;
 
 /// The cells of each group of a view.
 pub type Groups<'a> = [&'a [Cell]; 4];
 
+/// A feature enters the fit multiplied by its scale. `weight` has that scale in it already.
 #[derive(Clone, Copy)]
-pub struct Entry {
+pub struct Feature {
     pub weight: f32,
-    /// The square of the feature's scale.
-    pub energy: f32,
+    pub squared_scale: f32,
 }
 
-impl Entry {
-    pub const UNSEEN: Self = Self { weight: 0.0, energy: SCALE_STEP * SCALE_STEP };
+impl Feature {
+    pub const UNSEEN: Self = Self { weight: 0.0, squared_scale: SCALE_STEP * SCALE_STEP };
     /// It has no weight, and can gain none.
-    pub const MUTE: Self = Self { weight: 0.0, energy: 0.0 };
+    pub const MUTE: Self = Self { weight: 0.0, squared_scale: 0.0 };
 
     /// With the nearest scale that can be stored.
     pub fn scaled(weight: f32, scale: f32) -> Self {
         let scale = f32::from(((scale / SCALE_STEP + 0.5) as u8).clamp(1, 15)) * SCALE_STEP;
-        Self { weight, energy: scale * scale }
+        Self { weight, squared_scale: scale * scale }
     }
 }
 
-pub type Table = [Entry; CELLS];
+pub type Table = [Feature; CELLS];
 
 pub fn new_table() -> Box<Table> {
-    vec![Entry::UNSEEN; CELLS].try_into().unwrap_or_else(|_| unreachable!("the length is that of a table"))
+    vec![Feature::UNSEEN; CELLS].try_into().unwrap_or_else(|_| unreachable!("the length is that of a table"))
 }
 
-pub fn groups_of<'a>(example: &'a Example, kinds: &[Group], hops: usize) -> Groups<'a> {
-    std::array::from_fn(|nth| kinds.get(nth).map_or(&[][..], |&group| example.group(group, hops)))
+pub fn groups_of<'a>(groups: &[Group], cells_of: impl Fn(Group) -> &'a [Cell]) -> Groups<'a> {
+    std::array::from_fn(|nth| groups.get(nth).map_or(&[][..], |&group| cells_of(group)))
 }
 
 /// Four sums side by side, because one would wait for each addition.
 #[inline]
-fn sum(table: &Table, cells: &[Cell], part: impl Fn(&Entry) -> f32) -> f32 {
+fn sum(table: &Table, cells: &[Cell], part: impl Fn(&Feature) -> f32) -> f32 {
     let (fours, rest) = cells.as_chunks::<4>();
     let mut sums = [0.0; 4];
     for four in fours {
@@ -58,7 +57,7 @@ fn sum(table: &Table, cells: &[Cell], part: impl Fn(&Entry) -> f32) -> f32 {
 pub struct Row<'a> {
     groups: Groups<'a>,
     factors: [f32; 4],
-    energies: [f32; 4],
+    squared_norms: [f32; 4],
     pub sign: f32,
     /// The margin on its own side that it should have.
     pub goal: f32,
@@ -67,37 +66,52 @@ pub struct Row<'a> {
 }
 
 impl<'a> Row<'a> {
-    pub fn new(table: &Table, kinds: &[Group], groups: Groups<'a>, is_member: bool, tuning: &Tuning) -> Self {
-        let energies = groups.map(|cells| sum(table, cells, |entry| entry.energy));
+    pub fn new(
+        table: &Table,
+        kinds: &[Group],
+        groups: Groups<'a>,
+        is_positive: bool,
+        tuning: &Tuning,
+    ) -> Self {
+        let squared_norms = groups.map(|cells| sum(table, cells, |feature| feature.squared_scale));
         let factors = std::array::from_fn(|nth| {
-            kinds.get(nth).map_or(0.0, |&group| tuning.factor(group, energies[nth]))
+            kinds.get(nth).map_or(0.0, |&group| tuning.factor(group, squared_norms[nth]))
         });
-        let sign = if is_member { 1.0 } else { -1.0 };
-        Self { groups, factors, energies, sign, goal: 1.0, dual: 0.0, is_settled: false }
+        let sign = if is_positive { 1.0 } else { -1.0 };
+        Self { groups, factors, squared_norms, sign, goal: 1.0, dual: 0.0, is_settled: false }
     }
 
     /// Its margin, without the bias.
     pub fn dot(&self, table: &Table) -> f32 {
-        (0..4).map(|nth| self.factors[nth] * sum(table, self.groups[nth], |entry| entry.weight)).sum()
+        (0..4).map(|nth| self.factors[nth] * sum(table, self.groups[nth], |feature| feature.weight)).sum()
     }
 
-    /// The inner product with a row that has all of this one's cells, with the bias.
-    fn overlap(&self, whole: &Self) -> f32 {
-        (0..4).map(|nth| self.factors[nth] * whole.factors[nth] * self.energies[nth]).sum::<f32>()
-            + BIAS_ENERGY
+    /// How far the fit has left it short of its goal.
+    pub fn slack(&self, cost: f32) -> f32 {
+        self.dual * 0.5 / cost
     }
 
-    /// What fitting this row has added to the margin of one that has all of its cells. Taking that back
-    /// estimates the margin that a message would have had unseen (Jaakkola and Haussler, 1999).
-    pub fn influence_on(&self, whole: &Self) -> f32 {
-        self.sign * self.dual * self.overlap(whole)
+    pub fn squared_norm_of_first_group(&self) -> f32 {
+        self.squared_norms[0]
+    }
+
+    /// The inner product with another row, with the bias. `shared` has just the features that both have.
+    fn kernel(&self, other: &Self, shared: &Self) -> f32 {
+        (0..4).map(|nth| self.factors[nth] * other.factors[nth] * shared.squared_norms[nth]).sum::<f32>()
+            + BIAS_SQUARED_SCALE
+    }
+
+    /// What fitting this row has added to the margin of another. Taking that back estimates the margin that a
+    /// message would have had unseen (Jaakkola and Haussler, 1999).
+    pub fn influence_on(&self, other: &Self, shared: &Self) -> f32 {
+        self.sign * self.dual * self.kernel(other, shared)
     }
 
     fn add_to(&self, table: &mut Table, step: f32) {
         for (cells, factor) in self.groups.into_iter().zip(self.factors) {
             for &cell in cells {
-                let entry = &mut table[cell as usize % CELLS];
-                entry.weight += step * factor * entry.energy;
+                let feature = &mut table[cell as usize % CELLS];
+                feature.weight += step * factor * feature.squared_scale;
             }
         }
     }
@@ -115,12 +129,12 @@ pub fn descend(rows: &mut [Row], table: &mut Table, mut bias: f32, cost: f32) ->
                 continue;
             }
             let gradient = row.sign * (row.dot(table) + bias) - row.goal + diagonal * row.dual;
-            let dual = (row.dual - gradient / (row.overlap(row) + diagonal)).max(0.0);
+            let dual = (row.dual - gradient / (row.kernel(row, row) + diagonal)).max(0.0);
             let step = (dual - row.dual) * row.sign;
             row.dual = dual;
             row.is_settled = dual == 0.0 && gradient > 0.1;
             if step != 0.0 {
-                bias += step * BIAS_ENERGY;
+                bias += step * BIAS_SQUARED_SCALE;
                 row.add_to(table, step);
             }
         }
@@ -132,15 +146,15 @@ pub fn descend(rows: &mut [Row], table: &mut Table, mut bias: f32, cost: f32) ->
 mod tests {
     use super::*;
 
-    /// Members have the cells 0 and 1, and outsiders 2 and 3. All have cell 4, and each has one of its own.
+    /// Positives have the cells 0 and 1, and negatives 2 and 3. All have cell 4, and each has one of its own.
     fn cells(count: Cell) -> Vec<[Cell; 4]> {
         (0..count).map(|nth| [nth % 2 * 2, nth % 2 * 2 + 1, 4, 10 + nth]).collect()
     }
 
     fn fitted(cells: &[[Cell; 4]]) -> (Box<Table>, Vec<Row<'_>>, f32) {
         let mut table = new_table();
-        table[..200].fill(Entry::scaled(0.0, 2.0));
-        table[4] = Entry::MUTE;
+        table[..200].fill(Feature::scaled(0.0, 2.0));
+        table[4] = Feature::MUTE;
         let mut rows: Vec<_> = cells.iter().map(|cells| row(&table, cells)).collect();
         let bias = descend(&mut rows, &mut table, 0.0, Tuning::USUAL.cost);
         (table, rows, bias)
@@ -163,10 +177,10 @@ mod tests {
     #[test]
     fn taking_back_a_rows_influence_shows_that_its_label_is_wrong() {
         let mut cells = cells(40);
-        // It is labelled by its first cell, but the next two are those of the outsiders.
+        // It is labelled by its first cell, but the next two are those of the negatives.
         cells.push([0, 2, 3, 160]);
         let (table, rows, bias) = fitted(&cells);
-        let held_out = |row: &Row| row.sign * (row.dot(&table) + bias - row.influence_on(row));
+        let held_out = |row: &Row| row.sign * (row.dot(&table) + bias - row.influence_on(row, row));
         assert!(rows[40].dot(&table) + bias > 0.0 && held_out(&rows[40]) < -0.3);
         assert!(rows[..40].iter().all(|row| held_out(row) > 0.5));
     }

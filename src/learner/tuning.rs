@@ -1,11 +1,11 @@
-//! Every setting of the learner. `measure tune` chooses them, and docs/accuracy.md says what each guard is worth.
+//! Every setting of the learner. `measure tune` chooses them, and docs/accuracy.md has what it finds.
 
 use crate::features::cells::{Group, View};
 use bincode::{Decode, Encode};
 
 /// It is stored with the weights, so that they are always read as they were fitted.
 ///
-/// Most settings are margins: +1 is typical spam, and −1 typical ham.
+/// A margin of +1 is typical spam, and −1 typical ham.
 #[derive(Clone, Copy, Debug, PartialEq, Encode, Decode)]
 pub struct Tuning {
     /// The price of an error against the length of the weights.
@@ -25,11 +25,9 @@ pub struct Tuning {
 
     /// The header counts as much as the text, and each other view so much.
     pub minor_view: f32,
-    /// A view counts half when its smaller class has so many examples.
+    /// A view counts half when its smaller class has so many kinds.
     pub half_trusted: f32,
-    /// No view but the text counts beyond this margin of spam.
-    pub most_pull: f32,
-    /// The learner fits so many spam for each ham at most, and distrusts a view that has more.
+    /// The learner fits so many spam for each ham at most.
     pub most_spam_per_ham: f32,
 
     /// A feature in this share of the spam and hardly any ham is a mark of how the spam was collected, such as a
@@ -42,51 +40,36 @@ pub struct Tuning {
     /// If more than this share of a class is contradicted, labels are taken to be unsound, and those are left out.
     pub noisy_share: f32,
 
-    /// An opening of the text can speak for the whole from this margin on.
-    pub clear_opening: f32,
-    /// It then loses this much, because much ham has an opening that looks like spam.
+    /// Taken off the margin of a text's opening, because much ham opens like spam.
     pub opening_handicap: f32,
-    /// The handicap shrinks by this share of the gap between the opening and the whole, which padding makes wide.
-    pub opening_contrast: f32,
-
-    /// The share of ham that the cut-off aims to flag.
-    pub aim: f32,
-    /// This share of the held-out ham, the hardest, is its tail.
-    pub tail_share: f32,
-    /// How far the tail of one view is expected to spread, before any ham shows it.
-    pub usual_spread: f32,
-    /// That expectation counts as so many messages of the tail.
-    pub usual_spread_weight: f32,
-    pub lowest_cutoff: f32,
-    /// The cut-off is at most this share of the middle spam's margin. A tail that reaches further is mostly wrong labels.
-    pub highest_cutoff: f32,
-    /// Added to the cut-off for each factor of e by which the spam outnumbers the ham, over the root of the ham.
-    pub imbalance: f32,
-    /// Added to the cut-off for HTML mail while no HTML ham is known, up to twice the highest cut-off.
-    pub no_html_ham: f32,
-
-    /// What a blacklisted sender or a match adds.
-    pub hit: f32,
-    /// What a sender of ham and of no spam takes away.
-    pub known_sender: f32,
-    /// A lesson is fitted in until it lies this far on its own side.
+    /// A lesson is fitted in until it lies at least this far on its own side.
     pub lesson_margin: f32,
+    /// The starter scales a word by this multiple of its IDF, which holds up on unseen mail better than naive Bayes.
+    pub idf_scale: f32,
+    /// The starter's margin for a text of which it knows no word, such as a letter in a rare language.
+    pub unknown_text: f32,
 
-    /// The starter counts half beside so many of the user's own spam for each ham, up to 500 ham.
-    pub starter_half_at: f32,
-    /// However many there are, it counts this much.
-    pub starter_least_share: f32,
-    /// It holds back a message to which it gives less than this margin.
-    pub starter_veto: f32,
-    /// It takes this much off a text of which it knows no word, such as a letter in a rare language.
-    pub starter_doubt: f32,
-    /// It scales a word by this much of the logarithm of its rarity. That travels better than naive Bayes.
-    pub rarity_scale: f32,
+    /// The points for a unit of the own learner's margin.
+    pub own_points: f32,
+    /// The same for the starter's.
+    pub starter_points: f32,
+    /// The points for a unit of the own learner's margin against common mail, which that learner has never seen.
+    pub own_points_on_common_mail: f32,
+    /// The own learner is half mature with so many kinds of mail in its smaller class.
+    pub mature_at: f32,
+    /// The points taken off HTML mail if much ham is known, and none of it is HTML.
+    pub no_html_ham: f32,
+    /// How fast a sign loses its points when the user's ham has it; `signs::Trust` has the formula.
+    pub sign_in_ham: f32,
+    /// The points of a blacklisted sender or a match, beside a mature learner.
+    pub hit: f32,
+    /// The points that a sender of ham and of no spam takes away.
+    pub known_sender: f32,
 
-    /// The share of their points that signs keep once the learner is on.
-    pub sign_share: f32,
-    /// A sign's points halve when this share of the user's ham, and none of the spam, has it.
-    pub sign_tolerance: f32,
+    /// These three set the cut-off; `cutoff` has the formula.
+    pub price_of_ham: f32,
+    pub bandwidth: f32,
+    pub boldness: f32,
 }
 
 impl Tuning {
@@ -99,45 +82,45 @@ impl Tuning {
         word_length: 1.3,
         minor_length: 0.5,
         minor_view: 0.7,
-        half_trusted: 3.0,
-        most_pull: 1.2,
+        half_trusted: 5.0,
         most_spam_per_ham: 5.0,
         mark_share: 0.3,
         outvoting: 4.0,
-        contradicted: 0.9,
+        contradicted: 1.2,
         noisy_share: 0.007,
-        clear_opening: 0.6,
-        opening_handicap: 0.4,
-        opening_contrast: 0.2,
-        aim: 0.001,
-        tail_share: 0.03,
-        usual_spread: 0.31,
-        usual_spread_weight: 30.0,
-        lowest_cutoff: -0.1,
-        highest_cutoff: 0.4,
-        imbalance: 1.8,
-        no_html_ham: 0.6,
-        hit: 0.6,
-        known_sender: 0.48,
+        opening_handicap: 0.65,
         lesson_margin: 0.6,
-        starter_half_at: 0.05,
-        starter_least_share: 0.05,
-        starter_veto: -0.05,
-        starter_doubt: 0.6,
-        rarity_scale: 0.4,
-        sign_share: 0.5,
-        sign_tolerance: 0.005,
+        idf_scale: 0.4,
+        unknown_text: -0.6,
+        own_points: 6.0,
+        starter_points: 4.5,
+        own_points_on_common_mail: 0.4,
+        mature_at: 200.0,
+        no_html_ham: 5.5,
+        sign_in_ham: 3.0,
+        hit: 3.0,
+        known_sender: 2.4,
+        price_of_ham: 16.0,
+        bandwidth: 0.3,
+        boldness: 0.13,
     };
 
-    /// The factor on a group's features, given the sum of their energies.
+    /// The factor on a group's features, given their squared norm.
     #[inline]
-    pub fn factor(&self, group: Group, energy: f32) -> f32 {
+    pub fn factor(&self, group: Group, squared_norm: f32) -> f32 {
         let length = match group {
             Group::Words => self.word_length,
             Group::Subject | Group::Links => self.minor_length,
             _ => 1.0,
         };
-        length / (energy + self.damping).sqrt()
+        length / (squared_norm + self.damping).sqrt()
+    }
+
+    /// What is added to a view's margin for the words that the learner does not know.
+    #[inline]
+    pub fn for_unknown_text(&self, purpose: Purpose, view: View, squared_norm_of_words: f32) -> f32 {
+        let unknown = self.damping / (self.damping + squared_norm_of_words);
+        if (purpose, view) == (Purpose::Starter, View::Text) { self.unknown_text * unknown } else { 0.0 }
     }
 
     pub fn weight_of(&self, view: View) -> f32 {
@@ -157,6 +140,12 @@ pub enum Purpose {
 }
 
 impl Purpose {
+    /// The share of an example's influence on its own text's margin that would be lost without it. The starter has
+    /// only common words, which so many examples share that those make up for the rest.
+    pub fn lasting_influence(self) -> f32 {
+        if self == Self::Starter { 0.7 } else { 1.0 }
+    }
+
     /// The groups of a view that count. The starter holds only some.
     pub fn groups(self, view: View) -> &'static [Group] {
         match (self, view) {

@@ -3,14 +3,13 @@
 //! A cell is 16 bits, little-endian: its weight above, and its scale in the low four. Where few cells were
 //! ever seen, only those are stored, with a bitmap in which each 64 bits follow the count of those before.
 
-use super::cutoff::{Cutoff, Rates};
-use super::fusion::{Fusion, Margins};
+use super::fusion::{Fusion, ViewMargins};
 use super::relays::CommonRelays;
-use super::svm::{self, Entry, SCALE_STEP, Table};
+use super::svm::{self, Feature, SCALE_STEP, Table};
 use super::tuning::{Purpose, Tuning};
 use crate::error::Result;
 use crate::features::cells::{CELLS, Cell, Group, VIEWS, View};
-use crate::features::example::{Example, STRETCHES};
+use crate::features::example::Example;
 use crate::store::codec;
 use bincode::{BorrowDecode, Decode, Encode};
 
@@ -27,7 +26,6 @@ pub(super) struct Head {
     pub biases: [f32; VIEWS],
     pub fusion: Fusion,
     pub relays: CommonRelays,
-    pub cutoff: Cutoff,
 }
 
 #[derive(Encode, BorrowDecode)]
@@ -38,10 +36,10 @@ struct Stored<'a> {
     cells: &'a [u8],
 }
 
-fn pack(entry: &Entry) -> u16 {
+fn pack(feature: &Feature) -> u16 {
     // Adding a half rounds, without a call to the maths library for each cell.
-    let weight = ((entry.weight / WEIGHT_UNIT + 0.5f32.copysign(entry.weight)) as i16).clamp(-2047, 2047);
-    (weight << 4) as u16 | ((entry.energy.sqrt() / SCALE_STEP + 0.5) as u16).min(15)
+    let weight = ((feature.weight / WEIGHT_UNIT + 0.5f32.copysign(feature.weight)) as i16).clamp(-2047, 2047);
+    (weight << 4) as u16 | ((feature.squared_scale.sqrt() / SCALE_STEP + 0.5) as u16).min(15)
 }
 
 pub(super) fn to_stored(head: Head, table: &Table) -> Result<Vec<u8>> {
@@ -100,34 +98,34 @@ impl Cells<'_> {
 #[derive(Clone, Copy, Default)]
 struct Sum {
     weight: i32,
-    energy: u32,
+    squared_steps: u32,
 }
 
 impl Sum {
     #[inline(always)]
     fn of(packed: u16) -> Self {
         let steps = u32::from(packed & 15);
-        Self { weight: i32::from(packed as i16) >> 4, energy: steps * steps }
+        Self { weight: i32::from(packed as i16) >> 4, squared_steps: steps * steps }
     }
 
     #[inline(always)]
     fn plus(self, other: Self) -> Self {
         Self {
             weight: self.weight.wrapping_add(other.weight),
-            energy: self.energy.wrapping_add(other.energy),
+            squared_steps: self.squared_steps.wrapping_add(other.squared_steps),
         }
     }
 
-    fn entry(self) -> Entry {
-        Entry {
+    fn feature(self) -> Feature {
+        Feature {
             weight: self.weight as f32 * WEIGHT_UNIT,
-            energy: self.energy as f32 * (SCALE_STEP * SCALE_STEP),
+            squared_scale: self.squared_steps as f32 * (SCALE_STEP * SCALE_STEP),
         }
     }
 
     fn margin(self, group: Group, tuning: &Tuning) -> f32 {
-        let entry = self.entry();
-        entry.weight * tuning.factor(group, entry.energy)
+        let feature = self.feature();
+        feature.weight * tuning.factor(group, feature.squared_scale)
     }
 }
 
@@ -148,11 +146,6 @@ impl<'a> Weights<'a> {
         Some(Self { head, cells })
     }
 
-    /// What to expect of it, on mail like that which it was fitted on.
-    pub fn expected(&self) -> Rates {
-        self.head.cutoff.expected
-    }
-
     /// `None` unless the message has the view, and both classes had it.
     fn view_margin(&self, example: &Example, view: View, hops: usize) -> Option<f32> {
         let Head { tuning, purpose, biases, fusion, .. } = &self.head;
@@ -161,76 +154,56 @@ impl<'a> Weights<'a> {
             .then(|| purpose.groups(view).iter().map(of_group).sum::<f32>() + biases[view as usize])
     }
 
-    pub(super) fn margins(&self, example: &Example) -> Margins {
-        let hops = self.head.relays.hops(example);
-        Margins(View::ALL.map(|view| self.view_margin(example, view, hops)))
+    /// The margins of the opening and of the whole text, from one pass over their features.
+    fn text_margins(&self, example: &Example) -> [f32; 2] {
+        let Head { tuning, purpose, biases, .. } = &self.head;
+        let mut margins = [biases[View::Text as usize]; 2];
+        for &group in purpose.groups(View::Text) {
+            let (first, rest) = example.group(group, 0).split_at(example.opening(group).len());
+            let opening = self.cells.sum(first);
+            for (margin, sum) in margins.iter_mut().zip([opening, opening.plus(self.cells.sum(rest))]) {
+                *margin += sum.margin(group, tuning);
+                if group == Group::Words {
+                    *margin += tuning.for_unknown_text(*purpose, View::Text, sum.feature().squared_scale);
+                }
+            }
+        }
+        margins
     }
 
-    /// Near +1 for a typical member of the class, and −1 for a typical outsider.
+    pub(super) fn margins(&self, example: &Example) -> ViewMargins {
+        let (hops, [opening, whole]) = (self.head.relays.hops(example), self.text_margins(example));
+        let margin =
+            |view| if view == View::Text { Some(whole) } else { self.view_margin(example, view, hops) };
+        let has_opening = self.head.purpose != Purpose::Category && example.goes_beyond_opening();
+        ViewMargins { views: View::ALL.map(margin), opening: has_opening.then_some(opening) }
+    }
+
+    /// Near +1 for a typical member of the class, and −1 for other mail.
     pub fn margin(&self, example: &Example) -> f32 {
         self.head.fusion.margin(self.margins(example), &self.head.tuning)
-    }
-
-    fn margin_with_text(&self, example: &Example, text: f32) -> f32 {
-        let hops = self.head.relays.hops(example);
-        let margin =
-            |view| if view == View::Text { Some(text) } else { self.view_margin(example, view, hops) };
-        self.head.fusion.margin(Margins(View::ALL.map(margin)), &self.head.tuning)
-    }
-
-    /// The text's margin up to the end of each opening, and last that of the whole.
-    fn text_margins(&self, example: &Example) -> [f32; STRETCHES] {
-        let Head { tuning, purpose, biases, .. } = &self.head;
-        let counts = |group| purpose.groups(View::Text).contains(&group);
-        let sum = |group, cells| if counts(group) { self.cells.sum(cells) } else { Sum::default() };
-        let of_group = |group| sum(group, example.group(group, 0)).margin(group, tuning);
-        let fixed = biases[View::Text as usize] + of_group(Group::Subject) + of_group(Group::Links);
-        let doubt = if *purpose == Purpose::Starter { tuning.starter_doubt } else { 0.0 };
-        let [mut words, mut grams] = [Sum::default(); 2];
-        example.stretches().map(|[new_words, new_grams]| {
-            words = words.plus(sum(Group::Words, new_words));
-            grams = grams.plus(sum(Group::Grams, new_grams));
-            let unknown = tuning.damping / (tuning.damping + words.entry().energy);
-            fixed + words.margin(Group::Words, tuning) + grams.margin(Group::Grams, tuning) - doubt * unknown
-        })
-    }
-
-    /// Innocent text appended to spam drowns the whole, but the pitch has to come first to be read. So an opening
-    /// that is clear spam speaks for the text, and so does one that another learner has `found` to be the pitch.
-    /// Also returns the opening that was clear.
-    pub(super) fn margin_despite_padding(
-        &self,
-        example: &Example,
-        found: Option<usize>,
-    ) -> (f32, Option<usize>) {
-        let tuning = &self.head.tuning;
-        let [openings @ .., whole] = self.text_margins(example);
-        let (nth, best) =
-            openings.into_iter().enumerate().max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or((0, whole));
-        let handicap = (tuning.opening_handicap - tuning.opening_contrast * (best - whole)).max(0.0);
-        let speaks = best >= tuning.clear_opening && best - handicap > whole;
-        let text = if speaks { best - handicap } else { whole };
-        let text = found.and_then(|found| openings.get(found)).map_or(text, |opening| opening.max(text));
-        (self.margin_with_text(example, text), speaks.then_some(nth))
     }
 
     /// A function that gives what one feature of the text adds to this example's margin.
     pub fn shares(&self, example: &Example) -> impl Fn(Group, Cell) -> f32 + use<'a> {
         let (cells, tuning) = (self.cells, &self.head.tuning);
         let views = self.head.fusion.total_weight(self.margins(example));
-        let factor =
-            |&group: &Group| (group, tuning.factor(group, cells.sum(example.group(group, 0)).entry().energy));
+        let factor = |&group: &Group| {
+            (group, tuning.factor(group, cells.sum(example.group(group, 0)).feature().squared_scale))
+        };
         let factors: Vec<_> = self.head.purpose.groups(View::Text).iter().map(factor).collect();
         move |group, cell| {
             let factor = factors.iter().find(|(of, _)| *of == group).map_or(0.0, |(_, factor)| *factor);
-            Sum::of(cells.get(cell)).entry().weight * factor / views
+            Sum::of(cells.get(cell)).feature().weight * factor / views
         }
     }
 
     /// For fitting to go on from.
     pub(super) fn unpacked(&self) -> Box<Table> {
         let mut table = svm::new_table();
-        (0..).zip(table.iter_mut()).for_each(|(cell, entry)| *entry = Sum::of(self.cells.get(cell)).entry());
+        (0..)
+            .zip(table.iter_mut())
+            .for_each(|(cell, feature)| *feature = Sum::of(self.cells.get(cell)).feature());
         table
     }
 }

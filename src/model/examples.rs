@@ -60,7 +60,7 @@ impl Held {
     /// As a member of `target` or as an outsider.
     pub fn labelled(&self, packed: &PackedExample, target: ClassId) -> Result<Labelled> {
         let example = unpack(&packed.bytes).ok_or_else(|| Error::damaged("an example cannot be unpacked"))?;
-        Ok(Labelled { example, card: self.card, is_member: self.class == target })
+        Ok(Labelled { example, card: self.card, is_positive: self.class == target })
     }
 
     fn piece_key(&self, piece: usize) -> [u8; 5] {

@@ -7,7 +7,8 @@ use super::state::{ClassId, Slot, State};
 use crate::error::{Error, Result};
 use crate::features::packed::PackedExample;
 use crate::learner::ENOUGH_FOR_STARTER;
-use crate::learner::correction::{self, ANCHOR_SHARE};
+use crate::learner::combiner::{Combiner, Learner, Margins};
+use crate::learner::correction::{self, ANCHOR_SHARE, Lesson};
 use crate::learner::reservoir::{self, Capacity, Labelled};
 use crate::learner::starter::{self, Starter};
 use crate::learner::survey::Survey;
@@ -29,8 +30,7 @@ pub enum Part {
     /// Spam against all the rest, or a wanted class against the others.
     Class(ClassId),
     Starter,
-    /// How far each sign is trusted.
-    Signs,
+    Combiner,
 }
 
 impl Part {
@@ -38,7 +38,7 @@ impl Part {
         match self {
             Self::Class(class) => work(&class.key()),
             Self::Starter => work(b"starter"),
-            Self::Signs => work(b"signs"),
+            Self::Combiner => work(b"combiner"),
         }
     }
 
@@ -47,7 +47,7 @@ impl Part {
         match self {
             Self::Class(class) => Some(class),
             Self::Starter => Some(ClassId::SPAM),
-            Self::Signs => None,
+            Self::Combiner => None,
         }
     }
 }
@@ -73,7 +73,7 @@ fn parts(state: &State, reservoir: &Reservoir) -> Vec<Part> {
         experience.is_enough() || experience.ham.max(legacy::ham(state)) >= ENOUGH_FOR_STARTER.into();
     let mut parts = Vec::from_iter(experience.is_enough().then_some(Part::Class(ClassId::SPAM)));
     parts.extend(has_starter.then_some(Part::Starter));
-    parts.extend((has_starter || !wanted.is_empty()).then_some(Part::Signs));
+    parts.extend((has_starter || !wanted.is_empty()).then_some(Part::Combiner));
     parts.extend(wanted.iter().filter(|_| wanted.len() > 1));
     parts
 }
@@ -103,7 +103,10 @@ fn stored(tables: Reader<'_>, part: Part) -> Result<Option<&[u8]>> {
 }
 
 fn are_fitted(tables: Reader, parts: &[Part]) -> Result<bool> {
-    let is_readable = |part: Part, bytes| part == Part::Signs || read_weights(bytes).is_ok();
+    let is_readable = |part: Part, bytes| match part {
+        Part::Combiner => Combiner::read(bytes).is_some(),
+        _ => read_weights(bytes).is_ok(),
+    };
     let present = parts.iter().filter(|&&part| {
         stored(tables, part).is_ok_and(|row| row.is_some_and(|bytes| is_readable(part, bytes)))
     });
@@ -169,11 +172,11 @@ pub fn fit_all(tables: Reader, state: &State, reservoir: &Reservoir) -> Result<(
             all.binary_search_by_key(&id, |held| held.card.id).is_err()
         })?);
     }
-    let Fitted { own, starter, signs, survey } =
+    let Fitted { own, starter, combiner, survey } =
         training::fit_spam(&examples, is_enough, starter.as_ref(), tuning)?;
     put(Part::Class(ClassId::SPAM), own);
     put(Part::Starter, starter);
-    put(Part::Signs, Some(codec::encode(&signs)?));
+    put(Part::Combiner, Some(codec::encode(&combiner)?));
     for category in parts.iter().filter_map(|part| part.target()).filter(|&target| target != ClassId::SPAM) {
         put(
             Part::Class(category),
@@ -186,14 +189,27 @@ pub fn fit_all(tables: Reader, state: &State, reservoir: &Reservoir) -> Result<(
 fn correct(writer: &mut Writer, state: &State, parts: &[Part], pending: &[Slot]) -> Result<()> {
     let tables = writer.reader();
     let held = pending.iter().map(|&slot| Held::find(tables, slot)).collect::<Result<Vec<_>>>()?;
+    let weights_of = |part| stored(tables, part)?.map(read_weights).transpose();
+    let learners = [weights_of(Part::Class(ClassId::SPAM))?, weights_of(Part::Starter)?];
+    let combiner = stored(tables, Part::Combiner)?.and_then(Combiner::read);
+    let goal = |part: Part, Labelled { example, is_positive, .. }: &Labelled| {
+        let learner = if part == Part::Starter { Learner::Starter } else { Learner::Own };
+        let [own, starter] =
+            learners.each_ref().map(|weights| weights.as_ref().map(|one| one.margin(example)));
+        match combiner.as_ref().filter(|_| part.target() == Some(ClassId::SPAM)) {
+            Some(combiner) => combiner.goal(learner, Margins { own, starter }, example, *is_positive),
+            None => Tuning::USUAL.lesson_margin,
+        }
+    };
     let mut corrected = Vec::new();
     // The user's learner and the starter's have the same anchors.
     let mut anchors: Option<(ClassId, Vec<Labelled>)> = None;
     for &part in parts {
         let Some((target, bytes)) = part.target().zip(stored(tables, part)?) else { continue };
         let weights = read_weights(bytes)?;
-        let mut lessons = unpack(tables, held.iter().flatten(), target)?;
-        lessons.retain(|lesson| correction::is_needed(&weights, lesson));
+        let examples = unpack(tables, held.iter().flatten(), target)?;
+        let lessons = examples.iter().map(|labelled| Lesson { labelled, goal: goal(part, labelled) });
+        let lessons: Vec<_> = lessons.filter(|lesson| lesson.is_needed(&weights)).collect();
         if lessons.is_empty() {
             continue;
         }

@@ -43,6 +43,7 @@ use crate::store::folder::{self, Folder};
 use crate::store::tables::{Table, Writer};
 use change::{Change, Edit, Outcome};
 use contents::Contents;
+pub use legacy::convert_kept;
 pub use legacy::former_id;
 use lists::PatternCache;
 use refit::Refits;

@@ -14,8 +14,8 @@ use crate::features::text;
 use crate::label::Label;
 use crate::learner::Opinion;
 use crate::learner::advice::{self, Status};
-use crate::learner::signs::SignTrust;
-use crate::store::codec;
+use crate::learner::combiner::{Combiner, Margins};
+use crate::learner::signs::Trust;
 
 const SPAM: Part = Part::Class(ClassId::SPAM);
 
@@ -37,29 +37,42 @@ impl Contents<'_> {
         if !self.method().has_learner {
             return Ok(None);
         }
-        if let Some(opinion) = legacy::opinion(self.tables, &self.state, reading)? {
-            let starter = if with_starter { self.weights(Part::Starter)? } else { None };
-            return Ok(Some(starter.map_or(opinion, |starter| opinion.held_back_by(&starter, example()))));
+        let margin =
+            |part| Ok::<_, crate::Error>(self.weights(part)?.map(|weights| weights.margin(example())));
+        let starter = || if with_starter { margin(Part::Starter) } else { Ok(None) };
+        if let Some(opinion) = legacy::opinion(self.tables, &self.state, reading, starter)? {
+            return Ok(Some(opinion));
         }
-        let Some(own) = self.weights(SPAM)? else { return Ok(None) };
-        let starter = if with_starter { self.weights(Part::Starter)? } else { None };
-        Opinion::of(&own, starter.as_ref(), example()).ok_or_else(fitting::damaged_weights).map(Some)
+        let Some(own) = margin(SPAM)? else { return Ok(None) };
+        self.combine(Margins { own: Some(own), starter: starter()? }, example()).map(Some)
     }
 
     /// For a model whose learner is off. `None` while it has too little ham.
     pub fn opinion_of_starter<'e>(&self, example: impl Fn() -> &'e Example) -> Result<Option<Opinion>> {
-        let opinion = |starter| Opinion::of_starter(&starter, example()).ok_or_else(fitting::damaged_weights);
-        self.weights(Part::Starter)?.map(opinion).transpose()
+        let Some(starter) = self.weights(Part::Starter)? else { return Ok(None) };
+        self.combine(Margins { own: None, starter: Some(starter.margin(example())) }, example()).map(Some)
+    }
+
+    fn combine(&self, margins: Margins, example: &Example) -> Result<Opinion> {
+        self.combiner()?
+            .and_then(|combiner| combiner.opinion(margins, example))
+            .ok_or_else(fitting::damaged_weights)
     }
 
     /// `None` while it has no ham.
-    pub fn sign_trust(&self) -> Result<Option<SignTrust>> {
-        if legacy::status(self.tables, &self.state)?.is_some() {
-            return Ok(Some(SignTrust::none()));
-        }
-        self.fitted(Part::Signs)?
-            .map(|bytes| codec::decode(bytes).map_err(|_| fitting::damaged_weights()))
+    fn combiner(&self) -> Result<Option<Combiner>> {
+        self.fitted(Part::Combiner)?
+            .map(|bytes| Combiner::read(bytes).ok_or_else(fitting::damaged_weights))
             .transpose()
+    }
+
+    /// `None` while it has no ham.
+    pub fn trust(&self) -> Result<Option<Trust>> {
+        // An earlier learner's cut-off knows nothing of signs.
+        if legacy::status(self.tables, &self.state)?.is_some() {
+            return Ok(Some(Trust::NONE));
+        }
+        Ok(self.combiner()?.map(|combiner| combiner.trust))
     }
 
     pub fn category<'e>(
@@ -120,7 +133,10 @@ impl Contents<'_> {
         let (own, starter) = (self.weights(SPAM)?, self.weights(Part::Starter)?.filter(|_| with_starter));
         Ok(Status {
             has_starter: starter.is_some(),
-            expected: starter.as_ref().or(own.as_ref()).map(|weights| weights.expected()),
+            expected: self
+                .combiner()?
+                .filter(|_| own.is_some() || starter.is_some())
+                .map(|one| one.expected(starter.is_some())),
             is_active: own.is_some(),
             feature_version: FEATURE_VERSION,
             spam_examples: reservoir.holding(ClassId::SPAM).examples,

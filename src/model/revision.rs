@@ -25,9 +25,9 @@ impl Contents<'_> {
 
     /// Whether it has learned enough of this category, and enough other ham, to tell the two apart.
     pub fn can_tell_apart(&self, category: &Label) -> bool {
-        let count = |is_member: bool| {
+        let count = |is_positive: bool| {
             let ham = self.state.classes.iter().filter(|class| !class.label().is_spam());
-            ham.filter(|class| (class.label() == category) == is_member)
+            ham.filter(|class| (class.label() == category) == is_positive)
                 .map(|class| class.messages)
                 .sum::<u64>()
         };

@@ -18,7 +18,7 @@ pub const ERROR_RATE: f64 = 1e-4;
 const SHARD_CAPACITY: usize = 70;
 /// The shards double at this mean load. It is below their capacity, because loads are uneven.
 const MEAN_LOAD: u64 = 60;
-/// Among the senders of ham, this counts every ham that has an origin.
+/// Among the senders of ham, this counts every received ham that has an origin.
 const ANY_ORIGIN: Key = Key(0);
 
 pub fn shape() -> Shape {
@@ -88,7 +88,8 @@ fn ham_from(tables: Reader, sender: Key) -> Result<u32> {
     Ok(tables.get(Table::HamSenders, &sender.0.to_be_bytes())?.unwrap_or(0))
 }
 
-/// How much ham is filed under its list or service, if it had one. That of earlier formats is not.
+/// How much ham could have shown that a list or a service brings ham. A copy in Sent has come through none, and ham
+/// of earlier formats is not filed under its own.
 pub fn ham_with_origin(tables: Reader) -> Result<u32> {
     ham_from(tables, ANY_ORIGIN)
 }
@@ -122,7 +123,10 @@ impl Update {
             return Ok(());
         }
         let step = if matches!(step, Step::Add(_)) { 1 } else { -1 };
-        let mut keys = record.sender.into_iter().chain(record.origin.0.map(|_| ANY_ORIGIN));
+        let mut keys = record
+            .sender
+            .into_iter()
+            .chain(record.origin.0.filter(|origin| origin.is_received).map(|_| ANY_ORIGIN));
         keys.try_for_each(|key| count_ham(writer, key, step))
     }
 

@@ -168,5 +168,5 @@ fn verify_learner(contents: &Contents) -> Result<()> {
         contents.weights(Part::Class(id))?;
     }
     contents.weights(Part::Starter)?;
-    contents.sign_trust().map(drop)
+    contents.trust().map(drop)
 }

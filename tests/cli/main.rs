@@ -31,6 +31,7 @@ mod stores;
 mod support;
 mod tools;
 mod users;
+mod wanted;
 mod watch;
 mod web;
 mod wrappers;

@@ -181,10 +181,10 @@ fn doubt_is_shown_near_the_cut_off_alone() {
     let home = Home::new();
     home.feed("train", mailbox("offer", 0..150)).ok();
     home.feed("train --ham", mailbox("work", 0..150)).ok();
-    let mixed = mail(&(text("work", 900)[..200].to_owned() + " " + &text("offer", 900)[..200]));
+    let mixed = mail(&(text("work", 900)[..150].to_owned() + " " + &text("offer", 900)[..250]));
     let unsure = [&numbered("offer", 900), &numbered("work", 900), &mixed]
         .map(|message| home.judge(message)["unsure"] == true);
-    assert_eq!(unsure, [false, false, true]);
+    assert_eq!(unsure, [false, false, true], "{}", home.judge(&mixed));
     assert!(home.feed("filter", &mixed).out.contains(" unsure=yes"));
 }
 

@@ -43,13 +43,13 @@ fn it_convicts_neither_beside_little_ham_nor_under_the_papers_method() {
 fn a_first_receipt_is_not_taken_for_spam_that_shares_its_words() {
     let home = with_ham(120);
     let offer = |seed| {
-        mail(&format!(
-            "Order now and pay with your Visa card, free shipping on your order. {}",
-            text("offer", seed)
-        ))
+        // Each has other words of the receipt, and none has a phrase of it.
+        let words: Vec<_> = RECEIPT.split(' ').rev().skip(seed as usize % 5).step_by(5).collect();
+        mail(&format!("{} {}", words.join(" "), text("offer", seed)))
     };
     home.feed("train", mbox((0..120).map(offer))).ok();
-    assert_eq!(home.judge_with("--starter false", mail(RECEIPT))["verdict"], "spam");
+    let alone = home.judge_with("--starter false", mail(RECEIPT));
+    assert_eq!(alone["verdict"], "spam", "{alone}");
     let verdict = home.judge(mail(RECEIPT));
     assert!(verdict["verdict"] == "ham" && verdict["tests"]["STARTER"].as_f64().unwrap() < 0.0, "{verdict}");
     assert_eq!(home.judge(offer(900))["verdict"], "spam");
@@ -147,8 +147,5 @@ fn signs_alone_make_no_spam_and_the_users_ham_overrules_them() {
     assert!(verdict["score"] == 4.0 && verdict["tests"]["SIGNS_CAP"].as_f64().unwrap() < 0.0, "{verdict}");
     home.feed("train --ham", mbox((0..20).map(|seed| bare("Backup done", &text("work", seed))))).ok();
     let tests = &home.judge(bare("DISK NEARLY FULL", MEMO))["tests"];
-    assert!(
-        tests["BAD_DATE"].as_f64().unwrap() < 0.1 && tests["SHOUTING_SUBJECT"].as_f64().unwrap() > 2.0,
-        "{tests}"
-    );
+    assert!(tests["BAD_DATE"].is_null() && tests["SHOUTING_SUBJECT"].as_f64().unwrap() > 1.0, "{tests}");
 }

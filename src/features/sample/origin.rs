@@ -52,6 +52,7 @@ pub struct Origin {
     /// It is from the site whose name it bears, and its links lead there.
     pub is_at_home: bool,
     pub is_forward: bool,
+    pub is_received: bool,
 }
 
 /// Who may have put a frame of fixed text around what the writer wrote.
@@ -119,6 +120,7 @@ impl Origin {
             && !reading.authentication.is_some_and(|results| results.may_be_forged())
             && site.is_some_and(|site| spells(&words, site) && !is_freemail(site.as_bytes()));
         Self {
+            is_received: message.header.raw("received").is_some(),
             arrived: message.outermost_header().arrival().map(Time::of_seconds),
             list: parties.list_key(),
             service: parties.service_key().filter(|_| !reading.is_forged()),

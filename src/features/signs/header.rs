@@ -3,9 +3,10 @@
 use super::{Sign, Signs};
 use crate::domains::site;
 use crate::features::addresses::{RawAddress, addresses_in, is_freemail, is_within};
+use crate::features::facts::is_signed;
 use crate::features::fields::{Fields, Kind};
 use crate::features::reading::Reading;
-use crate::mail::header::{decode_text, timestamp};
+use crate::mail::header::timestamp;
 use crate::mail::received::{Hop, Received, Source, leading_host};
 use memchr::{memchr, memmem};
 use std::net::IpAddr;
@@ -18,7 +19,7 @@ pub fn find(reading: &Reading, fields: &Fields, signs: &mut Signs) {
     of_structure(reading, fields, signs);
     of_subject(reading, fields, signs);
     // Infected machines do not sign, so an odd host that hands over signed mail is a forwarder.
-    if !crate::features::facts::is_signed(reading) {
+    if !is_signed(reading) {
         of_route(fields, signs);
     }
 }
@@ -27,21 +28,24 @@ fn of_author(reading: &Reading, fields: &Fields, signs: &mut Signs) {
     let message = &reading.message;
     let Some(sender) = &message.sender else { return signs.set(Sign::BadFrom, true) };
     signs.set(Sign::BadFrom, !message.other_senders.is_empty());
-    let from = fields.value(Kind::From).unwrap_or_default();
-    let name = &from[..memchr::memrchr(b'<', from).unwrap_or(0)];
-    // Lists and forwarders put the writer's address there, and say so.
-    if memchr::memchr2(b'@', b'?', name).is_some() && fields.value(Kind::ListId).is_none() {
-        let name = decode_text(name).to_ascii_lowercase();
+    let reply_to =
+        if fields.value(Kind::ReplyTo).is_some() { message.header.addresses("reply-to") } else { Vec::new() };
+    // Lists, forwarders and services put the writer's address there. They say so, or send answers to it.
+    if message.display_name.contains('@') && fields.value(Kind::ListId).is_none() {
+        let name = message.display_name.to_ascii_lowercase();
         let is_other = |named: RawAddress| {
-            named.domain.contains(&b'.') && !is_within(sender.domain().as_bytes(), site(named.domain))
+            named.domain.contains(&b'.')
+                && !is_within(sender.domain().as_bytes(), site(named.domain))
+                && !reply_to.iter().any(|to| named.is(to))
         };
         signs
             .set(Sign::AddressInName, addresses_in(name.as_bytes()).any(is_other) && !name.contains(" via "));
     }
-    let is_hidden = fields.addresses(Kind::To).chain(fields.addresses(Kind::Cc)).next().is_none();
+    let is_hidden =
+        !fields.values(Kind::To).chain(fields.values(Kind::Cc)).any(|value| value.contains(&b'@'));
     signs.set(Sign::HiddenRecipients, is_hidden);
     // A contact form names the writer in Reply-To too, but it sends from its own site, to a named recipient.
-    if fields.addresses(Kind::ReplyTo).any(|to| !to.is(sender) && is_freemail(to.domain)) {
+    if reply_to.iter().any(|to| to != sender && is_freemail(to.domain().as_bytes())) {
         signs.set(Sign::FreemailReplyTo, is_hidden || is_freemail(sender.domain().as_bytes()));
     }
 }

@@ -34,7 +34,7 @@ pub enum Sign {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, bincode::Encode, bincode::Decode)]
-pub struct Signs(pub u32);
+pub struct Signs(pub(super) u32);
 
 impl Signs {
     pub(super) fn of(reading: &Reading, fields: &Fields, is_from_outside: bool) -> Self {

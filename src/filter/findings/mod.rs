@@ -12,7 +12,6 @@ mod rules;
 mod sender;
 mod signs;
 mod similarity;
-mod starter;
 
 use super::case::Case;
 use super::evidence::Evidence;
@@ -26,7 +25,6 @@ const EVIDENCE: &[Find] = &[
     sender::find,
     similarity::find,
     learner::find,
-    starter::find,
     signs::find,
     dns_lists::find,
     authentication::find,

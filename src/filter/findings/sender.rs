@@ -3,7 +3,7 @@
 use crate::error::Result;
 use crate::filter::case::Case;
 use crate::filter::evidence::Evidence;
-use crate::filter::finding::{Findings, Source};
+use crate::filter::finding::{Findings, Reason, Source};
 use crate::filter::policy::REQUIRED;
 
 pub fn find(_: &Case, evidence: &Evidence, findings: &mut Findings) -> Result<()> {
@@ -25,6 +25,7 @@ pub fn find(_: &Case, evidence: &Evidence, findings: &mut Findings) -> Result<()
             _ => return Ok(()),
         },
     };
-    findings.add(Source::Sender, name, points, sender.describe_with_name());
+    let sender = sender.clone();
+    findings.add(Source::Sender, name, points, Reason::lazy(move || sender.describe_with_name()));
     Ok(())
 }

@@ -3,7 +3,7 @@
 use crate::error::Result;
 use crate::filter::case::Case;
 use crate::filter::evidence::Evidence;
-use crate::filter::finding::{Findings, Source};
+use crate::filter::finding::{Findings, Reason, Source};
 use crate::filter::likeness::Excuse;
 use crate::filter::policy::REQUIRED;
 
@@ -40,6 +40,6 @@ pub fn find(_: &Case, evidence: &Evidence, findings: &mut Findings) -> Result<()
         }
         _ => return Ok(()),
     };
-    findings.add(Source::Similarity, name, points, likeness.describe());
+    findings.add(Source::Similarity, name, points, Reason::lazy(move || likeness.describe()));
     Ok(())
 }

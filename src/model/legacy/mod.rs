@@ -2,7 +2,7 @@
 //!
 //! A model keeps no mail, so its features cannot be made again. Those of version 1 cannot be converted either:
 //! a model that has them keeps their learner, stores each new lesson in both versions, and hands over once the
-//! present learner knows as much. Those of version 2 are converted as they are read. Every function here does
+//! present learner knows as much. Those of versions 2 and 3 are converted as they are read. Every function here does
 //! nothing for a model without such features.
 
 pub mod ids;
@@ -10,6 +10,7 @@ mod reader;
 pub mod stored;
 mod v1;
 mod v2;
+mod v3;
 
 pub use ids::former_id;
 
@@ -19,11 +20,13 @@ use crate::error::Result;
 use crate::features::clues::Share;
 use crate::features::example::Example;
 use crate::features::identity::MessageId;
+use crate::features::packed::PackedExample;
 use crate::features::reading::Reading;
 use crate::learner::Opinion;
 use crate::learner::advice::{Advice, Status, Weakness};
 use crate::learner::reservoir::Labelled;
 use crate::learner::starter::Starter;
+use crate::store::codec;
 use crate::store::tables::{Reader, Writer};
 use crate::time::Time;
 use stored::{Features, Rank};
@@ -38,6 +41,15 @@ pub fn is_kept(state: &State) -> bool {
 /// An example of an earlier version whose cells mean what they do today. `None` if the bytes are not one.
 pub fn convert(bytes: &[u8]) -> Option<Example> {
     v2::unpack(bytes)
+}
+
+/// An example that a history or a journal has kept since an earlier version. `None` if it cannot be converted.
+pub fn convert_kept(feature_version: u32, is_loose: bool, bytes: &[u8]) -> Option<PackedExample> {
+    match feature_version {
+        3 if is_loose => v3::pack_loose(bytes),
+        3 => codec::decode(bytes).ok(),
+        _ => None,
+    }
 }
 
 /// The ham that only an earlier learner may know.
@@ -87,9 +99,14 @@ pub fn verify(tables: Reader, state: &State) -> Result<()> {
 }
 
 /// `None` unless an earlier learner tells spam from ham. The same holds for `shares` and `status`.
-pub fn opinion(tables: Reader, state: &State, reading: &Reading) -> Result<Option<Opinion>> {
-    let weights = tables::weights(tables, ClassId::SPAM)?;
-    Ok(weights.map(|weights| weights.opinion(reading, tables::ham_examples(state))))
+pub fn opinion(
+    tables: Reader,
+    state: &State,
+    reading: &Reading,
+    margin_of_starter: impl FnOnce() -> Result<Option<f32>>,
+) -> Result<Option<Opinion>> {
+    let Some(weights) = tables::weights(tables, ClassId::SPAM)? else { return Ok(None) };
+    Ok(Some(weights.opinion(reading, tables::ham_examples(state), margin_of_starter()?)))
 }
 
 pub fn shares(tables: Reader, reading: &Reading) -> Result<Option<Vec<Share>>> {

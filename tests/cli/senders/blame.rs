@@ -1,7 +1,7 @@
 //! Whose record a lesson goes on, and how later lessons outweigh earlier ones. The mail is model-written.
 
 use crate::support::Home;
-use crate::support::mail::{MEMO, mail_from, mailbox, mbox, text};
+use crate::support::mail::{MEMO, mail_from, mailbox, mbox, numbered, text};
 
 const BAKERY: &str = "Corner Bakery <post@bakery.example>";
 
@@ -12,7 +12,8 @@ fn is_blacklisted(home: &Home, message: &str) -> bool {
 fn with_learner() -> Home {
     let home = Home::new();
     home.feed("train", mailbox("offer", 0..120)).ok();
-    home.feed("train --ham", mailbox("work", 0..120)).ok();
+    let received = |seed| format!("Received: from a.example by mx.home.example\n{}", numbered("work", seed));
+    home.feed("train --ham", mbox((0..120).map(received))).ok();
     home
 }
 

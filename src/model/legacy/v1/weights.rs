@@ -7,7 +7,7 @@ use super::cells::{CELLS, Cell, Example, GROUPS, Group, Hit, Sink, index};
 use super::scale::group_factor;
 use super::signals::{self, OPENINGS};
 use crate::features::reading::Reading;
-use crate::learner::{Opinion, POINTS_PER_MARGIN};
+use crate::learner::Opinion;
 
 /// The cut-off lies this far above the hardest 1% of ham, but within this range.
 const CLEARANCE: f64 = 0.2;
@@ -156,15 +156,22 @@ impl<'a> Weights<'a> {
 }
 
 impl Weights<'_> {
-    pub fn opinion(self, reading: &Reading, ham_examples: u32) -> Opinion {
+    /// Today's starter was not fitted with this learner, so it holds back only mail that it is sure of.
+    pub fn opinion(self, reading: &Reading, ham_examples: u32, starter: Option<f32>) -> Opinion {
+        const POINTS_PER_MARGIN: f64 = 5.0;
+        const STARTER_IS_SURE: f64 = -0.6;
         let caution = CAUTION / f64::from(ham_examples.max(1)).sqrt();
+        let margin = f64::from(self.margin_despite_padding(reading));
+        let excess = margin - (f64::from(self.hard_outsider) + CLEARANCE).clamp(CUTOFF.0, CUTOFF.1) - caution;
+        let held_back =
+            starter.map(|starter| f64::from(starter) - STARTER_IS_SURE - excess).filter(|&by| by < 0.0);
         Opinion {
-            margin: self.margin_despite_padding(reading).into(),
-            cutoff: (f64::from(self.hard_outsider) + CLEARANCE).clamp(CUTOFF.0, CUTOFF.1) + caution,
-            starter: None,
+            margin,
+            learner: POINTS_PER_MARGIN * excess,
+            starter: held_back.map(|by| POINTS_PER_MARGIN * by),
             points_for_hit: 2.0 + POINTS_PER_MARGIN * caution,
             points_for_known_sender: 0.0,
-            examples: ham_examples,
+            kinds: ham_examples,
         }
     }
 }

@@ -38,14 +38,14 @@ pub fn convert(
     for row in tables.rows_from_last(Table::LegacyExamples)? {
         let row = row?;
         let (class, id) = parts_of(row.key)?;
-        let is_member = class == ClassId::SPAM;
-        if room[usize::from(is_member)] > 0 && passes(id) {
-            room[usize::from(is_member)] -= 1;
+        let is_positive = class == ClassId::SPAM;
+        if room[usize::from(is_positive)] > 0 && passes(id) {
+            room[usize::from(is_positive)] -= 1;
             let words =
                 cells::Example::read(row.value()?).0[Group::Words as usize].iter().flat_map(candidates);
             let nothing = PackedExample { campaign: Campaign([0; _]), arrival: None, bytes: Vec::new() };
             let example = Example::from_stored_segments(&[words.collect()], Vec::new());
-            converted.push(Labelled { example, card: Card::new(id, &nothing, Time(0), false), is_member });
+            converted.push(Labelled { example, card: Card::new(id, &nothing, Time(0), false), is_positive });
         }
     }
     Ok(converted)

@@ -1,0 +1,38 @@
+//! Feature version 3. Its packed examples are today's without the facts about the sender. The loose ones that a
+//! daemon kept in its history had four openings, of which today's is the second.
+
+use crate::features::cells::Cell;
+use crate::features::example::{Example, Relay};
+use crate::features::packed::PackedExample;
+use crate::features::signs::Signs;
+use crate::store::codec;
+use crate::time::Day;
+
+/// The segments that are one with the next today: the words have 0 to 4, and the 4-grams 5 to 9.
+const MERGED: [usize; 6] = [0, 2, 3, 5, 7, 8];
+
+#[derive(bincode::Decode)]
+struct Loose {
+    cells: Vec<u8>,
+    /// It was always empty.
+    _cells: Vec<Cell>,
+    ends: Vec<u32>,
+    relays: Vec<Option<Relay>>,
+    signs: Option<Signs>,
+    arrival: Option<Day>,
+}
+
+/// `None` if the bytes are not those of a loose example.
+pub fn pack_loose(bytes: &[u8]) -> Option<PackedExample> {
+    let loose: Loose = codec::decode(bytes).ok()?;
+    let widen = |&[low, middle, high]: &[u8; 3]| Cell::from_le_bytes([low, middle, high, 0]);
+    let cells: Vec<_> = loose.cells.as_chunks().0.iter().map(widen).collect();
+    let ends = loose.ends.iter().enumerate().filter(|(nth, _)| !MERGED.contains(nth));
+    let mut start = 0;
+    let segments = ends.map(|(_, &end)| {
+        Some(cells.get(std::mem::replace(&mut start, end as usize)..end as usize)?.to_vec())
+    });
+    let mut example = Example::from_stored_segments(&segments.collect::<Option<Vec<_>>>()?, loose.relays);
+    example.signs = loose.signs;
+    Some(PackedExample::arrived(&example, loose.arrival))
+}
