@@ -2,7 +2,7 @@
 
 use crate::rig::{Corpus, Result, Rig, files, output, percent_from, scores};
 use spamlsh::internals::features::reading::Reading;
-use spamlsh::internals::mailbox::mbox::{Entry, Mbox};
+use spamlsh::internals::mailbox::mbox::{Mbox, MboxItem};
 
 const PAGE: usize = 2400;
 
@@ -25,7 +25,7 @@ pub fn run(rig: &Rig, corpus: &Corpus) -> Result<()> {
         read(&corpus.test[1])?.iter().map(|raw| visible(raw)).filter(|text| text.len() >= PAGE).collect();
     let demo = Mbox::new(&include_bytes!("../../corpora/demo/train/ham")[..], usize::MAX)?;
     let everyday = demo.flat_map(|entry| {
-        if let Ok(Entry::Message(raw)) = entry { [visible(&raw), vec![b' ']].concat() } else { Vec::new() }
+        if let Ok(MboxItem::Message(raw)) = entry { [visible(&raw), vec![b' ']].concat() } else { Vec::new() }
     });
     println!("| appended to {} spam | caught |\n| --- | --- |", spam.len());
     for (name, pages) in [

@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::features::parameters::ModelOptions;
 use crate::label::Label;
 use crate::mail::envelope::Envelope;
-use crate::mailbox::mbox::{Entry, Mbox};
+use crate::mailbox::mbox::{Mbox, MboxItem};
 use crate::mailbox::source::guarded;
 use crate::text::printable;
 use rustyline::error::ReadlineError;
@@ -43,7 +43,7 @@ struct Demo<'a> {
 
 pub fn messages(mbox: &str) -> impl Iterator<Item = Vec<u8>> {
     let entries = Mbox::new(mbox.as_bytes(), usize::MAX).into_iter().flatten().flatten();
-    entries.filter_map(|entry| if let Entry::Message(bytes) = entry { Some(bytes) } else { None })
+    entries.filter_map(|entry| if let MboxItem::Message(bytes) = entry { Some(bytes) } else { None })
 }
 
 pub fn run(context: &Context) -> Result<Exit> {
@@ -123,7 +123,11 @@ impl Demo<'_> {
             "\nIt caught {} and flagged {}. With so little mail the learner is cautious, so it",
             results[0], results[1]
         ))?;
-        say(format_args!("catches mostly repeats of campaigns that it knows. Try `show` on one that it missed, then `spam`.\n\n{HELP}")).map(drop)
+        say("catches mostly repeats of campaigns that it knows.")?;
+        if std::io::stdin().is_terminal() {
+            say(format_args!("Try `show` on one that it missed, then `spam`.\n\n{HELP}"))?;
+        }
+        Ok(())
     }
 
     fn show(&mut self, number: &str) -> Result<()> {

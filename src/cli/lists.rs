@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::features::parameters::ModelOptions;
 use crate::mail::header::Address;
 use crate::model::change::{Change, Edit, Outcome};
-use crate::model::lists::{Entry, Listed, Listing};
+use crate::model::lists::{ListEntry, Listed, Listing};
 use crate::text::printable;
 use serde_json::json;
 
@@ -16,13 +16,13 @@ use serde_json::json;
 pub struct Entries {
     /// An address, a domain with all below it, a glob such as '*@*.example', or a '/regex/'
     #[arg(required = true, value_name = "ENTRY")]
-    entries: Vec<Entry>,
+    entries: Vec<ListEntry>,
 }
 
 impl Entries {
     pub fn run(self, context: &Context, listing: Option<Listing>) -> Result<Exit> {
         if let Some(listing) = listing {
-            self.entries.iter().try_for_each(Entry::check_listable)?;
+            self.entries.iter().try_for_each(ListEntry::check_listable)?;
             slips::check_breadth(&self.entries, listing)?;
         }
         let changes: Vec<Change> =

@@ -5,7 +5,7 @@ use crate::engine::training::Lesson;
 use crate::error::{Error, Result, cannot};
 use crate::label::Label;
 use crate::mailbox::roles::Role;
-use crate::model::lists::{Entry, Listing};
+use crate::model::lists::{ListEntry, Listing};
 use crate::text::printable;
 use clap::parser::ValueSource;
 use clap::{ArgMatches, Command};
@@ -123,7 +123,7 @@ pub fn check_stdin(paths: &[PathBuf]) -> Result<()> {
 
 /// Refuses `*`, whether the shell has expanded it or not. A regular expression for everyone only gets a warning, and
 /// so does a block, since that is how a mailbox takes mail from its allow list alone.
-pub fn check_breadth(entries: &[Entry], listing: Listing) -> Result<()> {
+pub fn check_breadth(entries: &[ListEntry], listing: Listing) -> Result<()> {
     if are_this_folders_names(entries) {
         return Err(Error::invalid(
             "these are the names in this folder, which the shell puts in place of a bare *; \
@@ -136,7 +136,7 @@ pub fn check_breadth(entries: &[Entry], listing: Listing) -> Result<()> {
         Listing::Own => "all mail would seem to be from you",
     };
     for entry in entries {
-        let Entry::Pattern(pattern) = entry else { continue };
+        let ListEntry::Pattern(pattern) = entry else { continue };
         let is_bare_glob = pattern.contains('*') && pattern.chars().all(|c| "*?@.".contains(c));
         if is_bare_glob && listing != Listing::Block {
             return Err(Error::invalid(format!(
@@ -151,7 +151,7 @@ pub fn check_breadth(entries: &[Entry], listing: Listing) -> Result<()> {
     Ok(())
 }
 
-fn are_this_folders_names(entries: &[Entry]) -> bool {
+fn are_this_folders_names(entries: &[ListEntry]) -> bool {
     let files = std::fs::read_dir(".").into_iter().flatten().flatten();
     let names = files
         .map(|file| file.file_name().to_string_lossy().to_lowercase())

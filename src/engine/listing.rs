@@ -78,6 +78,6 @@ impl Corrector<'_> {
 }
 
 /// The address is never parsed as an entry, for then a sender such as `*@*` would be a pattern.
-fn entry_of(row: &Row) -> Option<lists::Entry> {
-    row.headers.sender.clone().map(lists::Entry::Address).filter(lists::Entry::is_sound)
+fn entry_of(row: &Row) -> Option<lists::ListEntry> {
+    row.headers.sender.clone().map(lists::ListEntry::Address).filter(lists::ListEntry::is_sound)
 }

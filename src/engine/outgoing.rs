@@ -17,7 +17,7 @@ use crate::filter::verdict::Verdict;
 use crate::history::{Actor, Recorder};
 use crate::mail::envelope::{Envelope, ReversePath};
 use crate::mail::header::{Address, Header, Place, ascii_domain};
-use crate::model::lists::{Entry, Listed, Listing};
+use crate::model::lists::{ListEntry, Listed, Listing};
 use std::time::Instant;
 
 impl Engine {
@@ -46,7 +46,7 @@ impl Engine {
                 matches!(&envelope.sender, Some(ReversePath::Mailbox(sender)) if is_of_server(sender));
             for recipient in &envelope.recipients {
                 let shares_domain = |listed: &Listed| match &listed.entry {
-                    Entry::Pattern(_) => false,
+                    ListEntry::Pattern(_) => false,
                     entry => entry.to_string().rsplit('@').next().is_some_and(|own| lies_in(recipient, own)),
                 };
                 if is_of_server(recipient)

@@ -8,8 +8,8 @@ pub const CELLS: usize = 1 << 19;
 /// Small enough for the fastest cache, at the price of taking about one feature in 100 for a repeat.
 const SEEN: usize = 1 << 17;
 
-/// The index of a weight.
-pub type Cell = u32;
+/// Where a feature's weight lies in the table. Each place there is called a cell, and features may share one.
+pub type FeatureIndex = u32;
 
 /// A side of a message that is learned by itself, so that a flaw in how the mail was collected can spoil
 /// only that side.
@@ -85,25 +85,25 @@ impl Group {
     }
 
     #[inline(always)]
-    fn place(self, feature: u32) -> Cell {
+    fn place(self, feature: u32) -> FeatureIndex {
         let cells = self.view().cells();
         // Each group has its own multiplier, so a feature has a weight of its own in each.
         let hash = u64::from(feature).wrapping_mul(Key(self as u64).derive(0) | 1) >> 32;
-        (cells.start as u64 + ((hash * cells.len() as u64) >> 32)) as Cell
+        (cells.start as u64 + ((hash * cells.len() as u64) >> 32)) as FeatureIndex
     }
 
-    pub fn cell_of(self, key: Key) -> Cell {
+    pub fn cell_of(self, key: Key) -> FeatureIndex {
         self.place(key.high())
     }
 
-    pub fn cell_of_gram(self, gram: &[u8; 4]) -> Cell {
+    pub fn cell_of_gram(self, gram: &[u8; 4]) -> FeatureIndex {
         self.place(u32::from_le_bytes(*gram))
     }
 }
 
 /// Hashes features to cells, and keeps each cell once, without sorting.
 pub(super) struct Collector {
-    pub cells: Vec<Cell>,
+    pub cells: Vec<FeatureIndex>,
     seen: [u32; SEEN / 32],
 }
 

@@ -1,7 +1,7 @@
 //! A message as the learner sees it: the cells of each group of features.
 
 use super::builder::Builder;
-use super::cells::{Cell, Collector, Group, View};
+use super::cells::{Collector, FeatureIndex, Group, View};
 use super::facts::{Fact, Facts};
 use super::fields::Fields;
 use super::reading::Reading;
@@ -41,7 +41,7 @@ fn segments_of(group: Group, hops: usize) -> Range<usize> {
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Example {
-    pub(super) cells: Vec<Cell>,
+    pub(super) cells: Vec<FeatureIndex>,
     /// Where each segment ends.
     pub(super) ends: Vec<u32>,
     /// For each hop, oldest first. `None` where the host has no public name.
@@ -78,7 +78,7 @@ impl Example {
     }
 
     /// From the segments in the order in which they are stored. Those that are missing at the end are empty.
-    pub fn from_stored_segments(segments: &[Vec<Cell>], relays: Vec<Option<Relay>>) -> Self {
+    pub fn from_stored_segments(segments: &[Vec<FeatureIndex>], relays: Vec<Option<Relay>>) -> Self {
         let mut example = Self { relays, ..Self::default() };
         let mut segments = segments.iter();
         for _ in 0..HOPS + example.relays.len() {
@@ -90,7 +90,7 @@ impl Example {
 
     /// With only these groups, and in them only the cells that pass.
     #[cfg(feature = "internals")]
-    pub fn reduced_to(&self, groups: &[Group], passes: impl Fn(Cell) -> bool) -> Self {
+    pub fn reduced_to(&self, groups: &[Group], passes: impl Fn(FeatureIndex) -> bool) -> Self {
         let mut reduced = Self::default();
         for segment in 0..HOPS {
             if groups.iter().any(|&group| segments_of(group, 0).contains(&segment)) {
@@ -105,21 +105,21 @@ impl Example {
 
     /// The cells of the segments from `first` up to but not including `end`.
     #[inline]
-    pub(super) fn segments(&self, first: usize, end: usize) -> &[Cell] {
+    pub(super) fn segments(&self, first: usize, end: usize) -> &[FeatureIndex] {
         let start_of = |segment: usize| self.ends.get(segment.wrapping_sub(1)).map_or(0, |&end| end as usize);
         self.cells.get(start_of(first)..start_of(end)).unwrap_or_default()
     }
 
     /// The route's cells are those of its oldest `hops`.
     #[inline]
-    pub fn group(&self, group: Group, hops: usize) -> &[Cell] {
+    pub fn group(&self, group: Group, hops: usize) -> &[FeatureIndex] {
         let Range { start, end } = segments_of(group, hops);
         self.segments(start, end)
     }
 
     /// The cells that a group of the text would have if the text ended after its opening.
     #[inline]
-    pub fn opening(&self, group: Group) -> &[Cell] {
+    pub fn opening(&self, group: Group) -> &[FeatureIndex] {
         let first = segments_of(group, 0).start;
         self.segments(first, first + 1)
     }

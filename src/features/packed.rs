@@ -3,7 +3,7 @@
 //! The cells of each segment are sorted, and their gaps are Rice-coded (Rice and Plaunt, 1971), which takes
 //! about ten bits a cell.
 
-use super::cells::{Cell, Group, View};
+use super::cells::{FeatureIndex, Group, View};
 use super::example::{AUTHENTICATION, Example, HEADER_WORDS, HOPS, MARKUP, Relay};
 use super::facts::Facts;
 use super::reading::Reading;
@@ -67,7 +67,7 @@ pub struct LooseExample {
 impl LooseExample {
     pub fn new(example: &Example, reading: &Reading) -> Self {
         const { assert!(super::cells::CELLS <= 1 << 24) };
-        let short = |cell: &Cell| [*cell as u8, (cell >> 8) as u8, (cell >> 16) as u8];
+        let short = |cell: &FeatureIndex| [*cell as u8, (cell >> 8) as u8, (cell >> 16) as u8];
         Self {
             cells: example.cells.iter().map(short).collect::<Vec<_>>().into_flattened(),
             ends: example.ends.clone(),
@@ -80,14 +80,14 @@ impl LooseExample {
 
     pub fn pack(self) -> PackedExample {
         let Self { cells, ends, relays, signs, arrival, facts } = self;
-        let widen = |&[low, middle, high]: &[u8; 3]| Cell::from_le_bytes([low, middle, high, 0]);
+        let widen = |&[low, middle, high]: &[u8; 3]| FeatureIndex::from_le_bytes([low, middle, high, 0]);
         let cells = cells.as_chunks().0.iter().map(widen).collect();
         PackedExample::arrived(&Example { cells, ends, relays, signs, facts }, arrival)
     }
 }
 
 impl Campaign {
-    pub fn of(words: &[Cell]) -> Self {
+    pub fn of(words: &[FeatureIndex]) -> Self {
         static HASHER: LazyLock<MinHasher> = LazyLock::new(|| MinHasher::new(CAMPAIGN_BANDS * CAMPAIGN_ROWS));
         let words = words.iter().map(|&cell| Key(cell.into()).derive(0) as u32);
         let signature = HASHER.signature(&words.collect::<Vec<_>>());
@@ -109,12 +109,12 @@ fn view_of(segment: usize) -> View {
 }
 
 /// Hashes fall evenly into as many buckets, which leaves little for an insertion sort to do.
-fn sort_evenly_spread(cells: &mut Vec<Cell>, range: std::ops::Range<usize>) {
+fn sort_evenly_spread(cells: &mut Vec<FeatureIndex>, range: std::ops::Range<usize>) {
     if cells.len() < 40 {
         return cells.sort_unstable();
     }
     let scale = ((2 * cells.len() as u64) << 32) / range.len() as u64;
-    let bucket = |cell: Cell| (((u64::from(cell) - range.start as u64) * scale) >> 32) as usize;
+    let bucket = |cell: FeatureIndex| (((u64::from(cell) - range.start as u64) * scale) >> 32) as usize;
     let mut starts = vec![0u16; 2 * cells.len() + 1];
     cells.iter().for_each(|&cell| starts[bucket(cell) + 1] += 1);
     let mut total = 0;
@@ -146,7 +146,7 @@ impl Example {
         self.signs.iter().for_each(|signs| bits.put(signs.0, 32));
         bits.put(self.relays.len() as u32, 5);
         self.relays.iter().for_each(|relay| bits.put(relay.map_or(0, |relay| relay.0), 32));
-        let mut sorted: Vec<Cell> = Vec::new();
+        let mut sorted: Vec<FeatureIndex> = Vec::new();
         for segment in 0..self.ends.len() {
             sorted.extend(self.segments(segment, segment + 1));
             sorted.truncate((1 << COUNT_BITS) - 1);
@@ -199,7 +199,7 @@ mod tests {
             (&unpacked.relays, unpacked.signs, unpacked.facts),
             (&example.relays, example.signs, example.facts)
         );
-        let sorted = |cells: &[Cell]| std::collections::BTreeSet::from_iter(cells.to_vec());
+        let sorted = |cells: &[FeatureIndex]| std::collections::BTreeSet::from_iter(cells.to_vec());
         for &group in View::ALL.iter().flat_map(|view| view.groups()) {
             assert!(!example.group(group, 2).is_empty(), "{group:?}");
             assert_eq!(sorted(unpacked.group(group, 2)), sorted(example.group(group, 2)), "{group:?}");

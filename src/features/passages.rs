@@ -24,7 +24,7 @@ const LEAST_FILE: usize = 1024;
 
 pub fn main(reading: &Reading, stops: &StopSet) -> Vec<u32> {
     let text = &reading.text;
-    let opening = reading.opening.filter(|&words| words >= LEAST_OPENING);
+    let opening = reading.words_above_gap.filter(|&words| words >= LEAST_OPENING);
     let mut found = of_words(text, &text.words[..opening.unwrap_or(text.words.len())], stops);
     if text.words.len() <= list::MOST_WORDS {
         add_pictures(reading, &mut found);
@@ -46,11 +46,14 @@ pub fn others(reading: &Reading, stops: &StopSet) -> Vec<Vec<u32>> {
     let has_pictures =
         text.words.len() <= list::MOST_WORDS && pictures.attached + pictures.addresses.len() > 0;
     let mut others = Vec::new();
-    if subject.is_some() || has_pictures || reading.opening.is_some_and(|words| words >= LEAST_OPENING) {
+    if subject.is_some()
+        || has_pictures
+        || reading.words_above_gap.is_some_and(|words| words >= LEAST_OPENING)
+    {
         others.push(whole(reading, text, stops));
     }
     others.extend(subject);
-    let short_opening = reading.opening.filter(|&words| words < LEAST_OPENING);
+    let short_opening = reading.words_above_gap.filter(|&words| words < LEAST_OPENING);
     others.extend(short_opening.map(|words| of_words(text, &text.words[..words], stops)));
     others.extend(reading.cover.as_ref().map(|cover| of_words(cover, &cover.words, stops)));
     others

@@ -34,7 +34,7 @@ pub struct Reading<'a> {
     pub text: Folded,
     pub disguises: Disguises,
     /// The number of words before a gap that hides the greater part of the text.
-    pub opening: Option<usize>,
+    pub words_above_gap: Option<usize>,
     /// The hosts that the message links to, each once.
     pub hosts: Vec<String>,
     links: Vec<PlacedLink>,
@@ -92,7 +92,7 @@ impl<'a> Reading<'a> {
             links.add_written(text.as_str());
         }
         Self {
-            opening: opening.filter(|&words| 2 * words < text.words.len()),
+            words_above_gap: opening.filter(|&words| 2 * words < text.words.len()),
             raw,
             is_bounce: message.wrapping.is_bounce,
             cover: message.wrapping.other_text.as_deref().map(plain_text),

@@ -1,7 +1,7 @@
 //! The features of what a reader sees, and of the markup behind it.
 
 use super::builder::{Builder, OPENING};
-use super::cells::{Cell, Group};
+use super::cells::{FeatureIndex, Group};
 use super::clues::{self, Clue, MOST_HOSTS, MOST_WORDS};
 use super::hosts;
 use super::reading::Reading;
@@ -101,7 +101,7 @@ pub(super) fn add_markup(reading: &Reading, builder: &mut Builder) {
 }
 
 /// The cells of the words and links that the learner read.
-pub fn clues(reading: &Reading) -> Vec<Clue<(Group, Cell)>> {
+pub fn clues(reading: &Reading) -> Vec<Clue<(Group, FeatureIndex)>> {
     let of_word = |word: Key, around: &[u8], is_subject: bool| {
         let around: Vec<_> = with_digits_alike(around).collect();
         let groups = [[Group::Words, Group::Grams], [Group::Subject; 2]];

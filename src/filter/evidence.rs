@@ -33,7 +33,7 @@ pub struct Evidence {
     /// `None` while the learner is off.
     pub opinion: Option<Opinion>,
     /// The starter's, while the learner is off and there is enough ham.
-    pub starter: Option<Opinion>,
+    pub starter_alone: Option<Opinion>,
     /// The label under which this very message was learned.
     pub known: Option<Label>,
     /// Its best label if it is not spam.
@@ -76,7 +76,7 @@ impl Evidence {
         let with_starter = case.policy.starter;
         let opinion =
             layers.overlaid(|layer| layer.contents.opinion(reading, || case.example(), with_starter))?;
-        let starter = match opinion {
+        let starter_alone = match opinion {
             None if with_starter => {
                 layers.first(|layer| layer.contents.opinion_of_starter(|| case.example()))?
             }
@@ -88,7 +88,7 @@ impl Evidence {
             is_from_reader,
             likeness: Likeness::of(case)?,
             opinion,
-            starter,
+            starter_alone,
             known: known.cloned(),
             category_margin: category.as_ref().and_then(|best| best.margin),
             category: known
@@ -104,7 +104,7 @@ impl Evidence {
     }
 
     /// The list entry that covers the sender, and why it does not count if it does not.
-    pub fn describe_cover(&self) -> Option<String> {
+    pub fn describe_list_entry(&self) -> Option<String> {
         let cover = self.sender.as_ref()?.cover.as_ref()?;
         let objection = match () {
             () if self.listing().is_some() => "",

@@ -83,7 +83,7 @@ impl Verdict {
     fn remark(&self, source: Source) -> Option<String> {
         let evidence = &self.evidence;
         match source {
-            Source::Lists => evidence.describe_cover(),
+            Source::Lists => evidence.describe_list_entry(),
             Source::Sender => {
                 Some(evidence.sender.as_ref().map_or("no sender".into(), Reputation::describe_with_name))
             }

@@ -121,16 +121,17 @@ impl Verdict {
         &self.findings
     }
 
-    /// The heaviest of the findings from outside the models, if the verdict would be the other without them.
+    /// The heaviest finding from the starter, the signs, the facts, the checks or the rules, if together they tipped the
+    /// verdict.
     pub(super) fn tipping_finding(&self) -> Option<&Finding> {
-        let is_from_outside = |finding: &&Finding| {
+        let is_secondary = |finding: &&Finding| {
             use Source::{Cutoff, Learner, Lists, Reply, Sender, Similarity, Taught, Test};
             !matches!(finding.source, Lists | Sender | Similarity | Learner | Reply | Test | Taught | Cutoff)
         };
-        let outside = || self.findings.iter().filter(is_from_outside);
-        let without = self.score() - outside().map(|finding| finding.points).sum::<f64>();
+        let secondary = || self.findings.iter().filter(is_secondary);
+        let without = self.score() - secondary().map(|finding| finding.points).sum::<f64>();
         let side = if self.is_spam() { 1.0 } else { -1.0 };
-        let heaviest = outside().max_by(|a, b| (side * a.points).total_cmp(&(side * b.points)));
+        let heaviest = secondary().max_by(|a, b| (side * a.points).total_cmp(&(side * b.points)));
         heaviest.filter(|_| (without >= REQUIRED) != self.is_spam())
     }
 

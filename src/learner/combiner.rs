@@ -23,10 +23,7 @@ use bincode::{Decode, Encode};
 /// The own learner has half its weight with so many kinds in its smaller class beyond the first.
 const KINDS_FOR_HALF_WEIGHT: f32 = 3.0;
 /// The caution with HTML mail grows with the ham, and has its full size from so many kinds on.
-const HAM_FOR_FULL_CAUTION: f32 = 350.0;
-/// A few thousand examples cannot show odds longer than e⁷ to 1, so points further below the cut-off count a third.
-/// That leaves a user's rules and a sender's record the power to overrule the learners.
-const SURE_HAM: f32 = -7.0;
+const HAM_FOR_FULL_CAUTION: f32 = 380.0;
 /// A lesson is fitted in until it scores so many points on its own side of the cut-off.
 const CLEAR: f32 = 1.5;
 /// But no further than this margin, or one mistaken lesson would drag much other mail along.
@@ -172,7 +169,7 @@ impl Combiner {
         let (odds, cutoff) = (self.odds(margins, example), self.cutoff(margins));
         let (learner, both) =
             (odds.own - cutoff, odds.against_common_mail.min(odds.against_own_ham - cutoff));
-        let [learner, both] = [learner, both].map(|points| points.max(SURE_HAM + (points - SURE_HAM) / 3.0));
+        let [learner, both] = [learner, both].map(soften_sure_ham);
         // A young learner is less able to overrule a hit.
         let hit = self.tuning.hit * (2.0 - self.maturity());
         (learner + both + hit + self.tuning.known_sender).is_finite().then(|| Opinion {
@@ -200,6 +197,13 @@ impl Combiner {
         let needed = side * margin.unwrap_or(0.0) + (CLEAR - side * (points + signs)) / slope;
         needed.max(self.tuning.lesson_margin).min(FURTHEST_GOAL)
     }
+}
+
+/// A few thousand examples cannot show odds longer than e⁷ to 1, so below −7 each further point counts a third. That
+/// leaves a user's rules and a sender's record the power to overrule the learners.
+fn soften_sure_ham(points: f32) -> f32 {
+    const SURE: f32 = -7.0;
+    points.max(SURE + (points - SURE) / 3.0)
 }
 
 /// Log-odds of spam, in points.

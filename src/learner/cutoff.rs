@@ -22,10 +22,10 @@ const REACH: f32 = 7.0;
 const IMAGINARY_HAM: f32 = 10.0;
 const IMAGINARY_ODDS: f32 = 0.7;
 /// They are so many points harder for each factor of e by which the spam outnumbers the ham.
-const HARDER_BESIDE_MORE_SPAM: f32 = 2.5;
+const HARDER_BESIDE_MORE_SPAM: f32 = 3.5;
 const SPAM_TO_HALVE_BOLDNESS: f32 = 100.0;
 /// Beside ample ham, the cut-off lies below this share of the spam. Ham that scores higher is mostly misfiled.
-const LEAST_CAUGHT: f32 = 0.65;
+const LEAST_CAUGHT: f32 = 0.5;
 const AMPLE_HAM: f32 = 270.0;
 
 /// A held-out message.

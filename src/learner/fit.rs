@@ -7,7 +7,7 @@ use super::svm::{self, Feature, Groups, Row, Table};
 use super::tuning::{Purpose, Tuning};
 use super::weights::{self, Head};
 use crate::error::Result;
-use crate::features::cells::{CELLS, Cell, Group, VIEWS, View};
+use crate::features::cells::{CELLS, FeatureIndex, Group, VIEWS, View};
 use crate::features::example::Example;
 use crate::parallel;
 
@@ -52,7 +52,7 @@ struct Sample<'a> {
 
 impl Fit {
     /// The features in `muted` get no weight.
-    pub fn new(instances: &[Instance], purpose: Purpose, muted: &[Cell], tuning: &Tuning) -> Self {
+    pub fn new(instances: &[Instance], purpose: Purpose, muted: &[FeatureIndex], tuning: &Tuning) -> Self {
         let used = instances.iter().filter(|one| one.is_used && purpose != Purpose::Starter);
         let relays = CommonRelays::among(used.map(|one| (one.example, one.is_positive)));
         let head = Head { tuning: *tuning, purpose, biases: [0.0; VIEWS], fusion: Fusion::default(), relays };
@@ -96,7 +96,13 @@ impl Fit {
         })
     }
 
-    fn fit_view<'a>(&mut self, instances: &[Instance<'a>], view: View, muted: &[Cell], scratch: &mut Table) {
+    fn fit_view<'a>(
+        &mut self,
+        instances: &[Instance<'a>],
+        view: View,
+        muted: &[FeatureIndex],
+        scratch: &mut Table,
+    ) {
         let Head { tuning, purpose, .. } = self.head;
         let samples = instances.iter().enumerate().filter_map(|(place, one)| self.sample(place, one, view));
         let (used, unused): (Vec<_>, Vec<_>) = samples.partition(|sample| instances[sample.place].is_used);

@@ -26,8 +26,8 @@ pub struct Fusion {
 impl Fusion {
     /// Takes the number of kinds with this view in the class that has fewer.
     pub fn set_weight(&mut self, view: View, fewer: usize, tuning: &Tuning) {
-        let fewer = fewer as f32;
-        self.weights[view as usize] = tuning.weight_of(view) * fewer / (fewer + tuning.half_trusted).max(1.0);
+        let seen = (fewer * fewer) as f32 / (tuning.half_trusted * tuning.half_trusted);
+        self.weights[view as usize] = tuning.weight_of(view) * seen / (seen + 1.0);
     }
 
     pub fn copy_weight(&mut self, other: &Self, view: View) {

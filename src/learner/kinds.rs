@@ -6,7 +6,7 @@
 use super::fit::Instance;
 use super::quantile;
 use super::reservoir::Labelled;
-use crate::features::cells::{CELLS, Cell, Group};
+use crate::features::cells::{CELLS, FeatureIndex, Group};
 use crate::features::packed::Campaign;
 
 /// So many examples of a kind are fitted.
@@ -23,7 +23,8 @@ pub(super) fn instances(examples: &[Labelled]) -> Vec<Instance<'_>> {
     }
     let mut band_sizes = ahash::AHashMap::<_, u8>::with_capacity(4 * examples.len());
     let mut earlier_of_its_kind = |labelled: &Labelled| {
-        let (words, frequency) = (words_of(labelled), |word: &Cell| frequencies[*word as usize % CELLS]);
+        let (words, frequency) =
+            (words_of(labelled), |word: &FeatureIndex| frequencies[*word as usize % CELLS]);
         let median =
             quantile(words.iter().map(|word| frequency(word).into()).collect(), 0.5).unwrap_or(0.0) as u8;
         if median < FEW {
@@ -46,6 +47,6 @@ pub(super) fn instances(examples: &[Labelled]) -> Vec<Instance<'_>> {
     instances
 }
 
-fn words_of(labelled: &Labelled) -> &[Cell] {
+fn words_of(labelled: &Labelled) -> &[FeatureIndex] {
     labelled.example.group(Group::Words, 0)
 }

@@ -15,7 +15,7 @@ const MOST_IMBALANCE: f32 = 40.0;
 pub struct CommonRelays(Vec<Relay>);
 
 impl CommonRelays {
-    /// Takes each example with whether it is a member.
+    /// Takes each example with whether it is positive.
     pub fn among<'a>(examples: impl Iterator<Item = (&'a Example, bool)>) -> Self {
         let mut counts = BTreeMap::<Relay, [u32; 2]>::new();
         let mut totals = [0u32; 2];

@@ -3,7 +3,7 @@
 
 use super::svm::{Feature, Groups, SCALE_STEP, Table};
 use super::tuning::{Purpose, Tuning};
-use crate::features::cells::{CELLS, Cell, Group, View};
+use crate::features::cells::{CELLS, FeatureIndex, Group, View};
 
 /// A mark of collection is in so many messages at least, and so many times rarer in the other class.
 const LEAST_MARKED: [u16; 2] = [8, 40];
@@ -14,11 +14,11 @@ const MARKS_OF_A_LINK: usize = 60;
 /// How many examples have each feature of one view. In every pair, the negative class comes first.
 pub struct Frequencies {
     /// The features that any example has.
-    counts: Vec<(Cell, [u16; 2])>,
+    counts: Vec<(FeatureIndex, [u16; 2])>,
     sizes: [f32; 2],
     /// For each count, the logarithm of what it would be if the classes were of equal size.
     logs: [Vec<f32>; 2],
-    links: Vec<Cell>,
+    links: Vec<FeatureIndex>,
     purpose: Purpose,
     view: View,
     tuning: Tuning,
@@ -34,7 +34,7 @@ impl Frequencies {
     ) -> Self {
         let mut counts = vec![[0u16; 2]; view.cells().len()];
         let mut totals = [0usize; 2];
-        let mut links = Vec::<Cell>::new();
+        let mut links = Vec::<FeatureIndex>::new();
         let place_of_links = purpose.groups(view).iter().position(|&group| group == Group::Links);
         for (is_positive, groups) in examples {
             links.extend(place_of_links.map_or(&[][..], |nth| groups[nth]));
@@ -53,8 +53,10 @@ impl Frequencies {
             let log = |count: usize| libm::logf(count as f32 * balanced / sizes[class] + tuning.smoothing);
             (0..=totals[class]).map(log).collect()
         });
-        let counts =
-            (view.cells().start as Cell..).zip(counts).filter(|(_, count)| *count != [0, 0]).collect();
+        let counts = (view.cells().start as FeatureIndex..)
+            .zip(counts)
+            .filter(|(_, count)| *count != [0, 0])
+            .collect();
         Self { counts, sizes, logs, links, purpose, view, tuning: *tuning }
     }
 
@@ -90,7 +92,7 @@ impl Frequencies {
     }
 
     /// The features that tell how one class was collected, such as the words of a gateway's notice.
-    fn marks_of(&self, class: usize) -> Vec<Cell> {
+    fn marks_of(&self, class: usize) -> Vec<FeatureIndex> {
         let is_mark = |count: [u16; 2]| {
             let share = |class: usize| f32::from(count[class]) / self.sizes[class];
             count[class] >= LEAST_MARKED[class]

@@ -6,7 +6,7 @@
 
 use super::fit::{Fit, Instance};
 use super::tuning::{Purpose, Tuning};
-use crate::features::cells::{CELLS, Cell, Group, View};
+use crate::features::cells::{CELLS, FeatureIndex, Group, View};
 use crate::features::example::Example;
 use crate::store::codec;
 
@@ -43,7 +43,7 @@ impl Starter {
         let classes = [(&self.spam, &[Group::Words][..]), (&self.ham, &of_ham[..])];
         let mut counts = vec![0; CELLS];
         classes.iter().for_each(|(examples, groups)| count(examples.iter(), groups, &mut counts));
-        let is_common = |cell: Cell| counts[cell as usize % CELLS] >= LEAST_MESSAGES;
+        let is_common = |cell: FeatureIndex| counts[cell as usize % CELLS] >= LEAST_MESSAGES;
         codec::encode(&classes.map(|(examples, groups)| {
             examples.iter().map(|example| example.reduced_to(groups, is_common).pack()).collect::<Vec<_>>()
         }))
@@ -75,7 +75,7 @@ impl Starter {
 
     /// The words that a list or a gateway adds to the user's ham. It adds them to the spam too, which the starter's
     /// spam cannot show.
-    fn footers(&self, own_ham: &[&Example], tuning: &Tuning) -> Vec<Cell> {
+    fn footers(&self, own_ham: &[&Example], tuning: &Tuning) -> Vec<FeatureIndex> {
         let [mut own, mut built_in] = [(); 2].map(|()| vec![0; CELLS]);
         count(own_ham.iter().copied(), &[Group::Words], &mut own);
         count(self.spam.iter().chain(&self.ham), &[Group::Words], &mut built_in);
@@ -83,7 +83,7 @@ impl Starter {
         let scale = FOOTER_RATIO * own_ham.len() as f32 / (self.spam.len() + self.ham.len()).max(1) as f32;
         let is_footer =
             |&cell: &usize| own[cell] as f32 > least && own[cell] as f32 > scale * built_in[cell] as f32;
-        View::Text.cells().filter(is_footer).map(|cell| cell as Cell).collect()
+        View::Text.cells().filter(is_footer).map(|cell| cell as FeatureIndex).collect()
     }
 }
 

@@ -1,7 +1,7 @@
 //! Dual coordinate descent on the squared hinge loss (Hsieh et al., 2008), for one view.
 
 use super::tuning::Tuning;
-use crate::features::cells::{CELLS, Cell, Group};
+use crate::features::cells::{CELLS, FeatureIndex, Group};
 use crate::sketch::hash::{Key, shuffle};
 
 /// Scales are whole multiples of this, from one for a feature that says nothing up to fifteen.
@@ -12,7 +12,7 @@ const FULL_PASSES: [u64; 4] = [0, 1, 4, 8];
 const BIAS_SQUARED_SCALE: f32 = 0.3;
 
 /// The cells of each group of a view.
-pub type Groups<'a> = [&'a [Cell]; 4];
+pub type Groups<'a> = [&'a [FeatureIndex]; 4];
 
 /// A feature enters the fit multiplied by its scale. `weight` has that scale in it already.
 #[derive(Clone, Copy)]
@@ -39,13 +39,13 @@ pub fn new_table() -> Box<Table> {
     vec![Feature::UNSEEN; CELLS].try_into().unwrap_or_else(|_| unreachable!("the length is that of a table"))
 }
 
-pub fn groups_of<'a>(groups: &[Group], cells_of: impl Fn(Group) -> &'a [Cell]) -> Groups<'a> {
+pub fn groups_of<'a>(groups: &[Group], cells_of: impl Fn(Group) -> &'a [FeatureIndex]) -> Groups<'a> {
     std::array::from_fn(|nth| groups.get(nth).map_or(&[][..], |&group| cells_of(group)))
 }
 
 /// Four sums side by side, because one would wait for each addition.
 #[inline]
-fn sum(table: &Table, cells: &[Cell], part: impl Fn(&Feature) -> f32) -> f32 {
+fn sum(table: &Table, cells: &[FeatureIndex], part: impl Fn(&Feature) -> f32) -> f32 {
     let (fours, rest) = cells.as_chunks::<4>();
     let mut sums = [0.0; 4];
     for four in fours {
@@ -147,11 +147,11 @@ mod tests {
     use super::*;
 
     /// Positives have the cells 0 and 1, and negatives 2 and 3. All have cell 4, and each has one of its own.
-    fn cells(count: Cell) -> Vec<[Cell; 4]> {
+    fn cells(count: FeatureIndex) -> Vec<[FeatureIndex; 4]> {
         (0..count).map(|nth| [nth % 2 * 2, nth % 2 * 2 + 1, 4, 10 + nth]).collect()
     }
 
-    fn fitted(cells: &[[Cell; 4]]) -> (Box<Table>, Vec<Row<'_>>, f32) {
+    fn fitted(cells: &[[FeatureIndex; 4]]) -> (Box<Table>, Vec<Row<'_>>, f32) {
         let mut table = new_table();
         table[..200].fill(Feature::scaled(0.0, 2.0));
         table[4] = Feature::MUTE;
@@ -160,7 +160,7 @@ mod tests {
         (table, rows, bias)
     }
 
-    fn row<'a>(table: &Table, cells: &'a [Cell; 4]) -> Row<'a> {
+    fn row<'a>(table: &Table, cells: &'a [FeatureIndex; 4]) -> Row<'a> {
         Row::new(table, &[Group::Words], [cells, &[], &[], &[]], cells[0] == 0, &Tuning::USUAL)
     }
 

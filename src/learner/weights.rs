@@ -8,7 +8,7 @@ use super::relays::CommonRelays;
 use super::svm::{self, Feature, SCALE_STEP, Table};
 use super::tuning::{Purpose, Tuning};
 use crate::error::Result;
-use crate::features::cells::{CELLS, Cell, Group, VIEWS, View};
+use crate::features::cells::{CELLS, FeatureIndex, Group, VIEWS, View};
 use crate::features::example::Example;
 use crate::store::codec;
 use bincode::{BorrowDecode, Decode, Encode};
@@ -67,7 +67,7 @@ enum Cells<'a> {
 
 impl Cells<'_> {
     #[inline(always)]
-    fn get(self, cell: Cell) -> u16 {
+    fn get(self, cell: FeatureIndex) -> u16 {
         let place = cell as usize % CELLS;
         match self {
             Self::All(cells) => u16::from_le_bytes(cells[place]),
@@ -83,7 +83,7 @@ impl Cells<'_> {
     }
 
     #[inline]
-    fn sum(self, cells: &[Cell]) -> Sum {
+    fn sum(self, cells: &[FeatureIndex]) -> Sum {
         // Two copies of the loop, so that neither asks for each cell which layout it has.
         match self {
             Self::All(_) => cells.iter().fold(Sum::default(), |sum, &cell| sum.plus(Sum::of(self.get(cell)))),
@@ -185,7 +185,7 @@ impl<'a> Weights<'a> {
     }
 
     /// A function that gives what one feature of the text adds to this example's margin.
-    pub fn shares(&self, example: &Example) -> impl Fn(Group, Cell) -> f32 + use<'a> {
+    pub fn shares(&self, example: &Example) -> impl Fn(Group, FeatureIndex) -> f32 + use<'a> {
         let (cells, tuning) = (self.cells, &self.head.tuning);
         let views = self.head.fusion.total_weight(self.margins(example));
         let factor = |&group: &Group| {

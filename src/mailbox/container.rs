@@ -3,7 +3,7 @@
 use super::compression::{self, Meter, Stream, Unpacked};
 use super::folders::{self, Scope};
 use super::maildir::{self, Renames};
-use super::mbox::{self, Entry, Mbox};
+use super::mbox::{self, Mbox, MboxItem};
 use super::sniff::{self, Format, sniff};
 use super::source::{Skip, Source};
 use super::{dbox, marks};
@@ -214,11 +214,11 @@ impl Iterator for Mailbox {
                 self.mbox.stop();
                 Err(compression::bomb().into())
             }
-            Ok(Entry::Message(bytes)) if self.count == 0 && mbox::is_folder_data(&bytes) => {
+            Ok(MboxItem::Message(bytes)) if self.count == 0 && mbox::is_folder_data(&bytes) => {
                 Err(Skip::NotMail { what: "a mail server's note on the folder", named: false })
             }
-            Ok(Entry::Message(bytes)) => self.unless_marked(bytes),
-            Ok(Entry::TooLarge) => Err(Skip::TooLarge(self.max_size)),
+            Ok(MboxItem::Message(bytes)) => self.unless_marked(bytes),
+            Ok(MboxItem::TooLarge) => Err(Skip::TooLarge(self.max_size)),
             Err(error) => Err(error.into()),
         };
         self.count += 1;

@@ -22,7 +22,7 @@ pub fn holds_several(bytes: &[u8]) -> bool {
     })
 }
 
-pub enum Entry {
+pub enum MboxItem {
     Message(Vec<u8>),
     TooLarge,
 }
@@ -52,7 +52,7 @@ impl<R: BufRead> Mbox<R> {
         self.next = None;
     }
 
-    fn read_message(&mut self, mut message: Vec<u8>) -> io::Result<Entry> {
+    fn read_message(&mut self, mut message: Vec<u8>) -> io::Result<MboxItem> {
         let (mut skipped, mut at_line_start, mut after_blank) = (0, true, false);
         // The place of a `From ` line that is a separator if a header follows it, and its strength.
         let mut doubtful: Option<(usize, bool)> = None;
@@ -93,7 +93,7 @@ impl<R: BufRead> Mbox<R> {
                 }
             }
         }
-        Ok(if skipped > 0 { Entry::TooLarge } else { Entry::Message(message) })
+        Ok(if skipped > 0 { MboxItem::TooLarge } else { MboxItem::Message(message) })
     }
 }
 
@@ -102,7 +102,7 @@ fn read_line(reader: &mut impl BufRead, into: &mut Vec<u8>) -> io::Result<usize>
 }
 
 impl<R: BufRead> Iterator for Mbox<R> {
-    type Item = io::Result<Entry>;
+    type Item = io::Result<MboxItem>;
 
     fn next(&mut self) -> Option<Self::Item> {
         let start = self.next.take()?;
@@ -116,8 +116,8 @@ mod tests {
 
     fn split(mbox: &str, max_size: usize) -> Vec<Option<String>> {
         let entries = Mbox::new(mbox.as_bytes(), max_size).unwrap().map(|entry| match entry.unwrap() {
-            Entry::Message(bytes) => Some(String::from_utf8(bytes).unwrap()),
-            Entry::TooLarge => None,
+            MboxItem::Message(bytes) => Some(String::from_utf8(bytes).unwrap()),
+            MboxItem::TooLarge => None,
         });
         entries.collect()
     }

@@ -1,7 +1,7 @@
 //! The changes to a model. Its state follows from their sequence alone, which is what lets hosts share it.
 
 use super::legacy::stored as legacy;
-use super::lists::{Entry, Listing};
+use super::lists::{ListEntry, Listing};
 use super::reservoir::Reservoir;
 use super::state::{Basis, Record, Slot};
 use crate::error::Result;
@@ -28,7 +28,7 @@ pub enum Edit {
     Forget(MessageId),
     /// `None` takes the entry off its list.
     List {
-        entry: Entry,
+        entry: ListEntry,
         listing: Option<Listing>,
     },
     Prune(Pruning),

@@ -3,7 +3,7 @@
 use super::change::{Change, Edit, Learning, Outcome, Pruning};
 use super::examples::{self, Offer};
 use super::index::{self, Kind};
-use super::lists::{Entry, Listed, Listing};
+use super::lists::{ListEntry, Listed, Listing};
 use super::reservoir::Reservoir;
 use super::senders::{self, Step};
 use super::state::{Basis, ClassId, Known, Record, Slot, State};
@@ -184,7 +184,7 @@ impl<'a> Editor<'a, '_> {
         Ok(outcome)
     }
 
-    fn list(&mut self, entry: &Entry, listing: Option<Listing>, time: Time) -> Result<Outcome> {
+    fn list(&mut self, entry: &ListEntry, listing: Option<Listing>, time: Time) -> Result<Outcome> {
         let old = Listed::find(self.writer.reader(), entry)?.and_then(|listed| listed.listing);
         if listing.is_some() || self.is_shared {
             self.writer.put(Table::Lists, &entry.key(), &Listed { entry: entry.clone(), listing, time })?;

@@ -57,7 +57,7 @@ impl Held {
         Ok(PackedExample { campaign: self.card.campaign, arrival: self.card.arrival, bytes })
     }
 
-    /// As a member of `target` or as an outsider.
+    /// Positive if it is of the class `target`.
     pub fn labelled(&self, packed: &PackedExample, target: ClassId) -> Result<Labelled> {
         let example = unpack(&packed.bytes).ok_or_else(|| Error::damaged("an example cannot be unpacked"))?;
         Ok(Labelled { example, card: self.card, is_positive: self.class == target })

@@ -6,7 +6,7 @@
 use super::state::{IndexState, RunInfo, Slot};
 use crate::error::{Error, Result};
 use crate::sketch::hash::Key;
-use crate::sketch::run::{Entry, Run};
+use crate::sketch::run::{Posting, Run};
 use crate::store::tables::{Reader, Table, Writer};
 
 /// A run is folded into a newer one unless it is this many times larger.
@@ -98,13 +98,13 @@ impl<'a> Index<'a> {
 /// The changes of one transaction.
 #[derive(Default)]
 pub struct Update {
-    added: [Vec<Entry>; 2],
+    added: [Vec<Posting>; 2],
     removed: Vec<Slot>,
 }
 
 impl Update {
     pub fn add(&mut self, kind: Kind, keys: impl Iterator<Item = u32>, slot: Slot) {
-        self.added[kind as usize].extend(keys.map(|key| Entry::new(key, slot.0)));
+        self.added[kind as usize].extend(keys.map(|key| Posting::new(key, slot.0)));
     }
 
     pub fn remove(&mut self, slot: Slot) {
@@ -140,13 +140,13 @@ impl Update {
     }
 }
 
-fn take_run(writer: &mut Writer, info: RunInfo, into: &mut Vec<Entry>) -> Result<()> {
+fn take_run(writer: &mut Writer, info: RunInfo, into: &mut Vec<Posting>) -> Result<()> {
     into.reserve_exact(info.entries as usize);
     into.extend(read_run(writer.reader(), info, true)?.entries());
     writer.delete(Table::Runs, &info.id.to_be_bytes()).map(drop)
 }
 
-fn put_run(writer: &mut Writer, state: &mut IndexState, kind: Kind, mut entries: Vec<Entry>) -> Result<()> {
+fn put_run(writer: &mut Writer, state: &mut IndexState, kind: Kind, mut entries: Vec<Posting>) -> Result<()> {
     entries.retain(|entry| state.dead.binary_search(&Slot(entry.value())).is_err());
     if entries.is_empty() {
         return Ok(());

@@ -35,7 +35,7 @@ impl Listing {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
-pub enum Entry {
+pub enum ListEntry {
     Address(String),
     /// A domain and all below it.
     Domain(String),
@@ -43,7 +43,7 @@ pub enum Entry {
     Pattern(String),
 }
 
-impl std::str::FromStr for Entry {
+impl std::str::FromStr for ListEntry {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
@@ -66,14 +66,14 @@ impl std::str::FromStr for Entry {
     }
 }
 
-impl fmt::Display for Entry {
+impl fmt::Display for ListEntry {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let (Self::Address(text) | Self::Domain(text) | Self::Pattern(text)) = self;
         f.pad(text)
     }
 }
 
-impl Entry {
+impl ListEntry {
     pub fn key(&self) -> Vec<u8> {
         match self {
             Self::Address(text) => [b"a", text.as_bytes()].concat(),
@@ -175,14 +175,14 @@ fn compile(pattern: &str) -> Result<Regex> {
 /// A row of the lists table.
 #[derive(Clone, Debug, Encode, Decode)]
 pub struct Listed {
-    pub entry: Entry,
+    pub entry: ListEntry,
     /// `None` records that a shared model took the entry off its list.
     pub listing: Option<Listing>,
     pub time: Time,
 }
 
 impl Listed {
-    pub fn find(tables: Reader, entry: &Entry) -> Result<Option<Self>> {
+    pub fn find(tables: Reader, entry: &ListEntry) -> Result<Option<Self>> {
         tables.get(Table::Lists, &entry.key())
     }
 
@@ -194,7 +194,7 @@ impl Listed {
 /// The entry that covers a sender.
 #[derive(Clone, Debug)]
 pub struct Cover {
-    pub entry: Entry,
+    pub entry: ListEntry,
     pub listing: Listing,
 }
 
@@ -209,13 +209,13 @@ impl Cover {
 pub struct PatternCache(Mutex<std::collections::BTreeMap<String, Option<Arc<Regex>>>>);
 
 impl PatternCache {
-    fn matches(&self, entry: &Entry, sender: &str) -> bool {
+    fn matches(&self, entry: &ListEntry, sender: &str) -> bool {
         let pattern = match entry {
-            Entry::Address(address) => return address == sender,
-            Entry::Domain(domain) => {
+            ListEntry::Address(address) => return address == sender,
+            ListEntry::Domain(domain) => {
                 return with_parents(sender.rsplit('@').next().unwrap_or_default()).any(|own| own == domain);
             }
-            Entry::Pattern(pattern) => pattern,
+            ListEntry::Pattern(pattern) => pattern,
         };
         let regex = lock(&self.0)
             .entry(pattern.clone())
@@ -231,15 +231,15 @@ pub fn cover(tables: Reader, patterns: &PatternCache, sender: &Address) -> Resul
     if tables.count(Table::Lists)? == 0 {
         return Ok(None);
     }
-    let find = |entry: Entry| match entry.key().len() {
+    let find = |entry: ListEntry| match entry.key().len() {
         ..=LONGEST_KEY => Listed::find(tables, &entry).map(|listed| listed.and_then(Cover::of)),
         _ => Ok(None),
     };
-    if let Some(cover) = find(Entry::Address(sender.as_str().into()))? {
+    if let Some(cover) = find(ListEntry::Address(sender.as_str().into()))? {
         return Ok(Some(cover));
     }
     let domain =
-        with_parents(sender.domain()).find_map(|domain| find(Entry::Domain(domain.into())).transpose());
+        with_parents(sender.domain()).find_map(|domain| find(ListEntry::Domain(domain.into())).transpose());
     let rows = tables.rows(Table::Lists, b"p")?.map(|row| row.and_then(|row: Row| row.decode()));
     let mut covers: Vec<_> =
         rows.collect::<Result<Vec<Listed>>>()?.into_iter().filter_map(Cover::of).collect();

@@ -142,19 +142,22 @@ pub fn append(link: &mut Link, owner: &Owner, parcel: &Parcel) -> Result<Option<
     Ok(u64::try_from(link.query::<i64>(&script)?).ok())
 }
 
-pub struct Entry {
+pub struct StreamEntry {
     pub stream_id: String,
     fields: Fields,
 }
 
-pub fn entries_after(link: &mut Link, owner: &Owner, stream_id: &str) -> Result<Vec<Entry>> {
+pub fn entries_after(link: &mut Link, owner: &Owner, stream_id: &str) -> Result<Vec<StreamEntry>> {
     let mut range = cmd("XRANGE");
     range.arg(owner.key("log")).arg(format!("({stream_id}")).arg("+").arg("COUNT").arg(ENTRIES_AT_ONCE);
     let entries: Vec<(String, HashMap<_, _>)> = link.query(&range)?;
-    Ok(entries.into_iter().map(|(stream_id, fields)| Entry { stream_id, fields: Fields(fields) }).collect())
+    Ok(entries
+        .into_iter()
+        .map(|(stream_id, fields)| StreamEntry { stream_id, fields: Fields(fields) })
+        .collect())
 }
 
-impl Entry {
+impl StreamEntry {
     /// The position after this entry, if it is the one that follows `at`.
     pub fn after(&self, at: &Position) -> Result<Option<Position>> {
         let number =

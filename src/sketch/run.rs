@@ -12,9 +12,9 @@ const BLOOM_HASHES: u32 = 3;
 
 /// A key with a value. Entries sort by key, and then from the greatest value down.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Entry(u64);
+pub struct Posting(u64);
 
-impl Entry {
+impl Posting {
     pub fn new(key: u32, value: u32) -> Self {
         Self(u64::from(key) << 32 | u64::from(!value))
     }
@@ -51,8 +51,12 @@ impl<'a> Stretch<'a> {
 
     #[inline]
     pub fn values(self, key: u32) -> impl Iterator<Item = u32> + use<'a> {
-        let first = self.0.partition_point(|bytes| Entry::read(bytes).key() < key);
-        self.0[first..].iter().map(Entry::read).take_while(move |entry| entry.key() == key).map(Entry::value)
+        let first = self.0.partition_point(|bytes| Posting::read(bytes).key() < key);
+        self.0[first..]
+            .iter()
+            .map(Posting::read)
+            .take_while(move |entry| entry.key() == key)
+            .map(Posting::value)
     }
 }
 
@@ -71,7 +75,7 @@ impl<'a> Run<'a> {
     }
 
     /// Lays out `count` sorted entries in `out`, which holds `Run::size(count)` zeros.
-    pub fn write(sorted: impl Iterator<Item = Entry>, count: usize, out: &mut [u8]) {
+    pub fn write(sorted: impl Iterator<Item = Posting>, count: usize, out: &mut [u8]) {
         let (entries, rest) = out.split_at_mut(count * 8);
         let (directory, bloom) = rest.split_at_mut((ranges(count) + 1) * 4);
         let mut bloom = Bloom::over(bloom, BLOOM_HASHES);
@@ -123,8 +127,8 @@ impl<'a> Run<'a> {
         self.stretch(key).values(key)
     }
 
-    pub fn entries(&self) -> impl Iterator<Item = Entry> + use<'a> {
-        self.entries.iter().map(Entry::read)
+    pub fn entries(&self) -> impl Iterator<Item = Posting> + use<'a> {
+        self.entries.iter().map(Posting::read)
     }
 
     pub fn bloom(&self) -> &Bloom<&'a [u8]> {
@@ -140,7 +144,7 @@ mod tests {
     fn finds_every_value_of_every_key() {
         for count in [0, 1, 17, 5000] {
             let key = |n: u32| Key(u64::from(n / 3)).derive(0) as u32;
-            let mut entries: Vec<_> = (0..count).map(|n| Entry::new(key(n), n)).collect();
+            let mut entries: Vec<_> = (0..count).map(|n| Posting::new(key(n), n)).collect();
             entries.sort();
             let mut bytes = vec![0; Run::size(entries.len())];
             Run::write(entries.iter().copied(), entries.len(), &mut bytes);

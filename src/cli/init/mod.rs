@@ -19,7 +19,7 @@ use crate::error::{Error, Result, cannot};
 use crate::features::parameters::ModelOptions;
 use crate::mail::charset;
 use crate::model::change::{Change, Edit};
-use crate::model::lists::{Entry, Listing};
+use crate::model::lists::{ListEntry, Listing};
 use crate::setup::files::{self, PasswordFile};
 use crate::setup::service::Service;
 use flags::Flags;
@@ -193,7 +193,7 @@ impl Setup {
         Ok(exit)
     }
 
-    fn save(&self, settings: &SettingsText, own: Vec<Entry>) -> Result<()> {
+    fn save(&self, settings: &SettingsText, own: Vec<ListEntry>) -> Result<()> {
         let path = &self.settings_path;
         if read_settings(path)? != self.old_settings {
             return Err(

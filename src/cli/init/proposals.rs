@@ -6,7 +6,7 @@ use super::terminal::say;
 use crate::auth::trust::is_within;
 use crate::cli::settings::Domain;
 use crate::error::{ErrorKind, Result};
-use crate::model::lists::{Entry, Listed};
+use crate::model::lists::{ListEntry, Listed};
 use crate::setup::recent::{RecentMail, Stamper};
 
 impl Setup {
@@ -44,7 +44,7 @@ impl Setup {
     }
 
     /// The addresses to put on the own list. Those that are on any list stay there.
-    pub fn propose_own(&self, located: &Located, recent: &RecentMail) -> Result<Vec<Entry>> {
+    pub fn propose_own(&self, located: &Located, recent: &RecentMail) -> Result<Vec<ListEntry>> {
         let listed = match self.context.open() {
             Ok(model) => model.read(|contents| Listed::all(contents.tables))?,
             Err(error) if error.kind() == ErrorKind::NoModel => Vec::new(),
@@ -53,7 +53,7 @@ impl Setup {
         let mut new = Vec::new();
         for address in located.address.iter().chain(&recent.own_addresses()) {
             // An address with a wildcard in it would be read as a pattern.
-            if let Ok(entry @ Entry::Address(_)) = address.as_str().parse()
+            if let Ok(entry @ ListEntry::Address(_)) = address.as_str().parse()
                 && entry.check_listable().is_ok()
                 && !new.contains(&entry)
                 && !listed.iter().any(|listed| listed.entry == entry && listed.listing.is_some())

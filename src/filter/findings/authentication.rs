@@ -8,7 +8,7 @@ use crate::filter::evidence::Evidence;
 use crate::filter::finding::{Findings, Source};
 use crate::filter::policy::REQUIRED;
 use crate::mail::authentication::{Authentication, DmarcPolicy, Outcome};
-use crate::model::lists::{Entry, Listed, Listing};
+use crate::model::lists::{ListEntry, Listed, Listing};
 use crate::text::printable;
 
 /// The score of a forgery of an own domain: spam, and just past the scores that are unsure.
@@ -72,7 +72,7 @@ pub fn own_domain(case: &Case, evidence: &Evidence, findings: &mut Findings) -> 
     let domain = sender.address.domain();
     // An entry that allows one address there covers the sender, and the domain is still the user's own.
     let mut is_own = sender.listing() == Some(Listing::Own);
-    for entry in with_parents(domain).take(10).map(|parent| Entry::Domain(parent.into())) {
+    for entry in with_parents(domain).take(10).map(|parent| ListEntry::Domain(parent.into())) {
         is_own |= case.layers.any(|layer| {
             Ok(Listed::find(layer.contents.tables, &entry)?
                 .is_some_and(|one| one.listing == Some(Listing::Own)))

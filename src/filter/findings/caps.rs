@@ -40,7 +40,9 @@ pub fn taught(_: &Case, evidence: &Evidence, findings: &mut Findings) -> Result<
 }
 
 pub fn lists(_: &Case, evidence: &Evidence, findings: &mut Findings) -> Result<()> {
-    let Some((listing, reason)) = evidence.listing().zip(evidence.describe_cover()) else { return Ok(()) };
+    let Some((listing, reason)) = evidence.listing().zip(evidence.describe_list_entry()) else {
+        return Ok(());
+    };
     let (name, points) = match listing {
         Listing::Block => ("BLOCKLIST", LISTED + findings.up_to(0.0)),
         _ => ("ALLOWLIST", findings.down_to(0.0) - LISTED),

@@ -10,7 +10,7 @@ use crate::filter::finding::{Findings, Source};
 use crate::filter::reputation::Reputation;
 use crate::mail::header::Address;
 use crate::model::correspondents::{self, Kind};
-use crate::model::lists::{Entry, Listed, Listing};
+use crate::model::lists::{ListEntry, Listed, Listing};
 use crate::sketch::hash::Key;
 use crate::store::tables::Table;
 use crate::text::printable;
@@ -142,7 +142,7 @@ impl Suspect<'_> {
             if (1..=MOST_LISTED).contains(&tables.count(Table::Lists)?) {
                 let own = Listed::all(tables)?.into_iter().filter(|one| one.listing == Some(Listing::Own));
                 domains.extend(own.filter_map(|one| match one.entry {
-                    Entry::Address(text) | Entry::Domain(text) | Entry::Pattern(text) => {
+                    ListEntry::Address(text) | ListEntry::Domain(text) | ListEntry::Pattern(text) => {
                         text.rsplit('@').next().map(String::from)
                     }
                 }));

@@ -7,7 +7,7 @@ use crate::filter::finding::{Findings, Reason, Source};
 use crate::filter::policy::REQUIRED;
 
 pub fn find(_: &Case, evidence: &Evidence, findings: &mut Findings) -> Result<()> {
-    if let Some(opinion) = evidence.starter {
+    if let Some(opinion) = evidence.starter_alone {
         // While the own learner is off a hit decides, so the starter then takes nothing away.
         let points = (REQUIRED + opinion.points()).max(if evidence.is_hit() { 0.0 } else { f64::MIN });
         let reason = match points {

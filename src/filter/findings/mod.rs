@@ -33,7 +33,7 @@ const EVIDENCE: &[Find] = &[
 ];
 
 /// Each moves the sum of all before it, so a later one overrules an earlier one.
-const CAPS: &[Find] = &[
+const OVERRIDES: &[Find] = &[
     quoting::find,
     caps::cutoff,
     authentication::own_domain,
@@ -48,7 +48,7 @@ const CAPS: &[Find] = &[
 
 pub fn find_all(case: &Case, evidence: &Evidence) -> Result<Findings> {
     let mut findings = find_evidence(case, evidence)?;
-    CAPS.iter().try_for_each(|find| find(case, evidence, &mut findings))?;
+    OVERRIDES.iter().try_for_each(|find| find(case, evidence, &mut findings))?;
     Ok(findings)
 }
 

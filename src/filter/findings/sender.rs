@@ -18,7 +18,7 @@ pub fn find(_: &Case, evidence: &Evidence, findings: &mut Findings) -> Result<()
             ("BLACKLIST", REQUIRED + f64::from(sender.history.spam.min(10)) / 4.0)
         }
         // It speaks against the starter, but not against a match, which decides while the learner is off.
-        learner => match learner.or(evidence.starter.filter(|_| !evidence.is_match())) {
+        learner => match learner.or(evidence.starter_alone.filter(|_| !evidence.is_match())) {
             Some(opinion) if evidence.is_from_known_sender() => {
                 ("KNOWN_SENDER", weight * opinion.points_for_known_sender)
             }

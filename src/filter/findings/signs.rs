@@ -19,7 +19,7 @@ pub fn find(case: &Case, evidence: &Evidence, findings: &mut Findings) -> Result
     }
     // The facts were fitted beside a learner's margin. While the own learner is off a hit decides, and they must
     // not undo that.
-    let facts_count = evidence.opinion.is_some() || (evidence.starter.is_some() && !evidence.is_hit());
+    let facts_count = evidence.opinion.is_some() || (evidence.starter_alone.is_some() && !evidence.is_hit());
     let trust = case.layers.overlaid(|layer| layer.contents.trust())?.unwrap_or(Trust::FULL);
     let mut signs = 0.0;
     for (indicator, points) in trust

@@ -35,7 +35,7 @@ pub fn find(_: &Case, evidence: &Evidence, findings: &mut Findings) -> Result<()
         None if likeness.is_match() => {
             ("SIMILARITY", REQUIRED + 5.0 * (likeness.counted - likeness.threshold))
         }
-        None if likeness.counted > 0.0 && evidence.starter.is_none() => {
+        None if likeness.counted > 0.0 && evidence.starter_alone.is_none() => {
             ("PARTLY_SIMILAR", (REQUIRED - 0.1) * likeness.counted / likeness.threshold)
         }
         _ => return Ok(()),

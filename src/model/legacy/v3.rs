@@ -1,7 +1,7 @@
 //! Feature version 3. Its packed examples are today's without the facts about the sender. The loose ones that a
 //! daemon kept in its history had four openings, of which today's is the second.
 
-use crate::features::cells::Cell;
+use crate::features::cells::FeatureIndex;
 use crate::features::example::{Example, Relay};
 use crate::features::packed::PackedExample;
 use crate::features::signs::Signs;
@@ -15,7 +15,7 @@ const MERGED: [usize; 6] = [0, 2, 3, 5, 7, 8];
 struct Loose {
     cells: Vec<u8>,
     /// It was always empty.
-    _cells: Vec<Cell>,
+    _cells: Vec<FeatureIndex>,
     ends: Vec<u32>,
     relays: Vec<Option<Relay>>,
     signs: Option<Signs>,
@@ -25,7 +25,7 @@ struct Loose {
 /// `None` if the bytes are not those of a loose example.
 pub fn pack_loose(bytes: &[u8]) -> Option<PackedExample> {
     let loose: Loose = codec::decode(bytes).ok()?;
-    let widen = |&[low, middle, high]: &[u8; 3]| Cell::from_le_bytes([low, middle, high, 0]);
+    let widen = |&[low, middle, high]: &[u8; 3]| FeatureIndex::from_le_bytes([low, middle, high, 0]);
     let cells: Vec<_> = loose.cells.as_chunks().0.iter().map(widen).collect();
     let ends = loose.ends.iter().enumerate().filter(|(nth, _)| !MERGED.contains(nth));
     let mut start = 0;

@@ -3,7 +3,7 @@
 use super::cells::{self, Group, TEXT_CELLS, index};
 use super::tables::parts_of;
 use crate::error::Result;
-use crate::features::cells::{self as present, CELLS, Cell, View};
+use crate::features::cells::{self as present, CELLS, FeatureIndex, View};
 use crate::features::example::Example;
 use crate::features::identity::MessageId;
 use crate::features::packed::{Campaign, PackedExample};
@@ -30,7 +30,7 @@ pub fn convert(
     let candidates = |cell: &cells::Cell| {
         let first = index(cell).min(TEXT_CELLS - 1) * View::Text.cells().len() / TEXT_CELLS;
         let both = [first, first + 1].map(|cell| (cell, is_known[cell]));
-        both.into_iter().filter(move |one| one.1 || both[0].1 == both[1].1).map(|one| one.0 as Cell)
+        both.into_iter().filter(move |one| one.1 || both[0].1 == both[1].1).map(|one| one.0 as FeatureIndex)
     };
     let mut converted = Vec::new();
     let mut room = [MOST_OWN; 2];
