@@ -20,9 +20,9 @@ const REACH: f32 = 7.0;
 
 /// The number of imaginary ham, and their median log-odds. They spread as the standard logistic distribution does.
 const IMAGINARY_HAM: f32 = 10.0;
-const IMAGINARY_ODDS: f32 = 0.7;
-/// They are so many points harder for each factor of e by which the spam outnumbers the ham.
-const HARDER_BESIDE_MORE_SPAM: f32 = 3.5;
+const IMAGINARY_ODDS: f32 = 0.6;
+/// They are so many points harder for each factor of e by which the spam outnumbers twice the ham.
+const HARDER_BESIDE_MORE_SPAM: f32 = 6.0;
 const SPAM_TO_HALVE_BOLDNESS: f32 = 100.0;
 /// Beside ample ham, the cut-off lies below this share of the spam. Ham that scores higher is mostly misfiled.
 const LEAST_CAUGHT: f32 = 0.5;
@@ -73,7 +73,7 @@ fn marked(points: &[Point], cutoff: f32, tuning: &Tuning) -> f32 {
 pub(super) fn choose(spam: &[Point], ham: &[Point], own_weight: f32, tuning: &Tuning) -> f32 {
     let pull = tuning.boldness / (1.0 + spam.len() as f32 / SPAM_TO_HALVE_BOLDNESS);
     let imaginary = own_weight * IMAGINARY_HAM / (ham.len() as f32 + own_weight * IMAGINARY_HAM).max(1.0);
-    let surplus = (spam.len() as f32 / ham.len().max(1) as f32).max(1.0);
+    let surplus = (spam.len() as f32 / (2 * ham.len()).max(1) as f32).max(1.0);
     let imaginary_odds = IMAGINARY_ODDS + HARDER_BESIDE_MORE_SPAM * libm::logf(surplus);
     let cost = |cutoff: f32| {
         let share = |class: &[Point]| marked(class, cutoff, tuning) / class.len().max(1) as f32;

@@ -31,6 +31,11 @@ pub struct Indicator {
 }
 
 impl Indicator {
+    /// Mail that was never sent has neither a signature nor a finished header, whoever wrote it.
+    fn can_show_in(&self, example: &Example) -> bool {
+        example.is_received() || matches!(self.test, Test::Sign(sign) if !sign.is_of_header())
+    }
+
     /// `None` if the example was learned before this was looked for.
     pub fn is_in(&self, example: &Example) -> Option<bool> {
         match self.test {
@@ -102,10 +107,10 @@ impl Trust {
     pub(super) fn of(spam: &[&Example], ham: &[&Example], tuning: &Tuning) -> Self {
         Self(INDICATORS.each_ref().map(|indicator| {
             let [(in_spam, _), (in_ham, known_ham)] = [spam, ham].map(|class| {
-                // Mail that was never sent has no signature, whoever wrote it.
-                let can_show =
-                    |example: &&&Example| matches!(indicator.test, Test::Sign(_)) || example.is_received();
-                let known = class.iter().filter(can_show).filter_map(|example| indicator.is_in(example));
+                let known = class
+                    .iter()
+                    .filter(|one| indicator.can_show_in(one))
+                    .filter_map(|one| indicator.is_in(one));
                 let (with, all) = known.fold((0, 0), |(with, all), has| (with + usize::from(has), all + 1));
                 (with as f32 / all.max(1) as f32, all)
             });

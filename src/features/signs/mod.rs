@@ -33,6 +33,13 @@ pub enum Sign {
     MostlyPicture,
 }
 
+impl Sign {
+    /// Those are only looked for in mail that was received.
+    pub fn is_of_header(self) -> bool {
+        (self as u32) < Self::Program as u32
+    }
+}
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, bincode::Encode, bincode::Decode)]
 pub struct Signs(pub(super) u32);
 
@@ -51,10 +58,6 @@ impl Signs {
 
     pub fn has(self, sign: Sign) -> bool {
         self.0 >> sign as u32 & 1 == 1
-    }
-
-    pub fn is_empty(self) -> bool {
-        self.0 == 0
     }
 
     fn set(&mut self, sign: Sign, is_found: bool) {

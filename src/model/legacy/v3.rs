@@ -36,3 +36,25 @@ pub fn pack_loose(bytes: &[u8]) -> Option<PackedExample> {
     example.signs = loose.signs;
     Some(PackedExample::arrived(&example, loose.arrival))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::features::cells::Group;
+
+    #[test]
+    fn five_stretches_become_the_opening_and_the_rest() {
+        // One feature in each of the ten stretches of words and 4-grams, and then seven empty segments.
+        let cells: Vec<u8> = (1..=10).flat_map(|cell| [cell, 0, 0]).collect();
+        let ends: Vec<u32> = (1..=10).chain([10; 7]).collect();
+        let encoded = |ends: &[u32]| {
+            let (no_relays, signs) = (Vec::<Option<Relay>>::new(), Some(Signs::default()));
+            codec::encode(&(&cells, Vec::<u32>::new(), ends, no_relays, signs, None::<Day>)).unwrap()
+        };
+        let example = Example::unpack(&pack_loose(&encoded(&ends)).unwrap().bytes).unwrap();
+        assert_eq!([example.opening(Group::Words), example.opening(Group::Grams)], [[1, 2], [6, 7]]);
+        assert_eq!(example.group(Group::Grams, 0), [6, 7, 8, 9, 10]);
+        assert!(example.signs.is_some() && example.facts.is_none());
+        assert!(pack_loose(&encoded(&[99; 17])).is_none());
+    }
+}
