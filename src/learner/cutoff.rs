@@ -24,6 +24,8 @@ const IMAGINARY_ODDS: f32 = 0.6;
 /// They are so many points harder for each factor of e by which the spam outnumbers twice the ham.
 const HARDER_BESIDE_MORE_SPAM: f32 = 6.0;
 const SPAM_TO_HALVE_BOLDNESS: f32 = 100.0;
+/// The share of the boldness that the starter has alone. No spam of the user's own then shows what it would gain.
+const BOLDNESS_ON_DAY_ONE: f32 = 0.3;
 /// Beside ample ham, the cut-off lies below this share of the spam. Ham that scores higher is mostly misfiled.
 const LEAST_CAUGHT: f32 = 0.5;
 const AMPLE_HAM: f32 = 270.0;
@@ -71,7 +73,8 @@ fn marked(points: &[Point], cutoff: f32, tuning: &Tuning) -> f32 {
 
 /// The imaginary ham stand for the own learner's errors, so they count with its weight, which is from 0 to 1.
 pub(super) fn choose(spam: &[Point], ham: &[Point], own_weight: f32, tuning: &Tuning) -> f32 {
-    let pull = tuning.boldness / (1.0 + spam.len() as f32 / SPAM_TO_HALVE_BOLDNESS);
+    let boldness = tuning.boldness * (BOLDNESS_ON_DAY_ONE + (1.0 - BOLDNESS_ON_DAY_ONE) * own_weight);
+    let pull = boldness / (1.0 + spam.len() as f32 / SPAM_TO_HALVE_BOLDNESS);
     let imaginary = own_weight * IMAGINARY_HAM / (ham.len() as f32 + own_weight * IMAGINARY_HAM).max(1.0);
     let surplus = (spam.len() as f32 / (2 * ham.len()).max(1) as f32).max(1.0);
     let imaginary_odds = IMAGINARY_ODDS + HARDER_BESIDE_MORE_SPAM * libm::logf(surplus);
