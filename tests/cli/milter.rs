@@ -49,7 +49,10 @@ fn a_users_own_mail_is_not_marked_and_makes_correspondents() {
     let answer = format!("In-Reply-To: <q1@home.example>\n{}", mail_from("bo@work.example", SCAM));
     let to = |recipients| Smtp { recipients, ..STRANGER }.send(daemon.milter, &answer);
     assert!(to(&["ana@home.example"]).finds("REPLY") && to(&["cy@home.example"]).has('y'));
-    assert!(daemon.server.log().contains("action=skip verdict=ham "));
+    let log = daemon.server.log();
+    let is_of_her_own_mail =
+        |line: &str| line.contains("action=skip verdict=ham ") && line.contains(" login=ana@home.example");
+    assert!(log.lines().any(is_of_her_own_mail), "{log}");
 }
 
 #[test]
