@@ -10,7 +10,8 @@ use crate::filter::verdict::Verdict;
 use crate::mail::authentication::Authentication;
 use crate::mail::envelope::Envelope;
 use crate::mail::limits::Limit;
-use crate::mail::message::Tidy;
+use crate::mail::message::is_blank;
+use crate::mailbox::intake::Scope;
 use crate::mailbox::source::Skip;
 use std::path::PathBuf;
 
@@ -51,19 +52,21 @@ impl Classify {
         let judges = context.judges()?;
         output::hint_at_stdin(&self.paths);
         let envelope = Envelope::default();
-        let judge = |raw: &[u8]| -> Option<Result<(Verdict, Option<Explanation>)>> {
-            if Tidy::new(raw).is_empty() {
-                None
-            } else if self.explain {
-                Some(
-                    judges.explain(raw, &envelope).map(|(verdict, explanation)| (verdict, Some(explanation))),
-                )
+        let judge = |group: &[&[u8]]| -> Vec<Option<Result<(Verdict, Option<Explanation>)>>> {
+            let judged: Vec<_> = if self.explain {
+                let explain = |raw| judges.explain(raw, &envelope).map(|(verdict, why)| (verdict, Some(why)));
+                group.iter().copied().map(explain).collect()
             } else {
-                Some(judges.classify(raw, &envelope).map(|verdict| (verdict, None)))
-            }
+                judges
+                    .classify_all(group, &envelope)
+                    .into_iter()
+                    .map(|verdict| Ok((verdict?, None)))
+                    .collect()
+            };
+            judged.into_iter().zip(group).map(|(one, raw)| (!is_blank(raw)).then_some(one)).collect()
         };
         let (mut out, mut skips, mut exit) = (Output::new(), Skips::default(), Exit::Done);
-        context.intake.run(&self.paths, judge, |source, result| {
+        context.intake.run_in_groups(Scope::All, &self.paths, judge, |source, result| {
             // Empty input is most often a pipe whose first command failed.
             let named =
                 || source.number.is_none() && (self.paths.is_empty() || self.paths.contains(&source.path));

@@ -91,6 +91,16 @@ impl Judges {
         self.judge(&mut self.read(raw, envelope), envelope)
     }
 
+    /// The same for several messages, for which the models are then opened and decoded only once.
+    pub fn classify_all(&self, group: &[&[u8]], envelope: &Envelope) -> Vec<Result<Verdict>> {
+        let mut readings: Vec<_> = group.iter().map(|raw| self.read(raw, envelope)).collect();
+        let together = self.ask_both(|layers| {
+            readings.iter_mut().map(|one| self.judge_by(layers, one, envelope).map(Ok)).collect()
+        });
+        // Damage must cost only the messages that meet it.
+        together.unwrap_or_else(|_| readings.iter_mut().map(|one| self.judge(one, envelope)).collect())
+    }
+
     pub fn explain(&self, raw: &[u8], envelope: &Envelope) -> Result<(Verdict, Explanation)> {
         let mut reading = self.read(raw, envelope);
         let verdict = self.judge(&mut reading, envelope)?;
@@ -109,16 +119,20 @@ impl Judges {
         reading
     }
 
-    /// It opens the reading's pictures, unless the message is plain spam without them: decoding them costs more
-    /// than all the rest.
     pub fn judge(&self, reading: &mut Reading, envelope: &Envelope) -> Result<Verdict> {
         let _turn = self.checks.turn();
-        let verdict = self.with_case(reading, envelope, Verdict::of)?;
+        self.ask(|layers| self.judge_by(layers, reading, envelope))
+    }
+
+    /// It opens the reading's pictures, unless the message is plain spam without them: decoding them costs more
+    /// than all the rest.
+    fn judge_by(&self, layers: Layers, reading: &mut Reading, envelope: &Envelope) -> Result<Verdict> {
+        let envelope = self.addressed(envelope);
+        let verdict_on =
+            |reading: &Reading| Verdict::of(&Case::new(layers, reading, &envelope, &self.policy));
+        let verdict = verdict_on(reading)?;
         let is_plain_spam = verdict.is_spam() && !verdict.is_unsure();
-        if !is_plain_spam && reading.open_pictures(Search::Codes) {
-            return self.with_case(reading, envelope, Verdict::of);
-        }
-        Ok(verdict)
+        if !is_plain_spam && reading.open_pictures(Search::Codes) { verdict_on(reading) } else { Ok(verdict) }
     }
 
     /// The user's model, or else the site's.
@@ -146,12 +160,19 @@ impl Judges {
     }
 
     /// Damage may show only now, in either model. The question is then put to each alone.
-    fn ask<T>(&self, question: impl Fn(Layers) -> Result<T>) -> Result<T> {
-        let alone = |model: &Model| model.read(|contents| question(Layers::alone(contents)));
-        let Some(site) = &self.below else { return alone(&self.top) };
-        self.top.read(|top| site.read(|site| question(Layers::both(top, site)))).or_else(|error| {
+    fn ask<T>(&self, mut question: impl FnMut(Layers) -> Result<T>) -> Result<T> {
+        self.ask_both(&mut question).or_else(|error| {
+            let Some(site) = &self.below else { return Err(error) };
+            let mut alone = |model: &Model| model.read(|contents| question(Layers::alone(contents)));
             let by_site = alone(site).inspect(|_| warn_of_own(&error));
             by_site.or_else(|error| alone(&self.top).inspect(|_| warn_of_site(&error)))
+        })
+    }
+
+    fn ask_both<T>(&self, mut question: impl FnMut(Layers) -> Result<T>) -> Result<T> {
+        self.top.read(|top| match &self.below {
+            Some(site) => site.read(|site| question(Layers::both(top, site))),
+            None => question(Layers::alone(top)),
         })
     }
 }

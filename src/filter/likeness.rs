@@ -6,7 +6,6 @@ use crate::error::Result;
 use crate::features::identity::MessageId;
 use crate::features::sample::origin::{Framer, Origin};
 use crate::features::sample::parties::Parties;
-use crate::model::boilerplate;
 use crate::model::contents::{Contents, Neighbour};
 use crate::model::index::{Kind, Side};
 use crate::sketch::minhash::{MinHasher, Signature};
@@ -154,7 +153,7 @@ impl Likeness {
             .filter(|_| !is_copy)
             .map(|guard| guard.index(Kind::HamShingles))
             .collect::<Result<Vec<_>>>()?;
-        let added = guards().map(|guard| boilerplate::read(guard.tables)).collect::<Result<Vec<_>>>()?;
+        let added = guards().map(Contents::boilerplate).collect::<Result<Vec<_>>>()?;
         let is_innocent = |shingle: u32| {
             added.iter().any(|added| added.binary_search(&shingle).is_ok())
                 || ham.iter().any(|ham| ham.holds(shingle))

@@ -12,6 +12,8 @@ pub use super::folders::Scope;
 /// A thread takes this many messages at a time, or fewer if they fill `BATCH_BYTES`.
 const BATCH: usize = 32;
 const BATCH_BYTES: usize = 1 << 20;
+/// Messages are handed over together until they fill so many bytes, so that all that is made of them stays in the cache.
+const GROUP_BYTES: usize = 128 << 10;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Intake {
@@ -52,27 +54,57 @@ impl Intake {
         scope: Scope,
         paths: &[PathBuf],
         work: impl Fn(&[u8]) -> T + Sync,
+        deliver: impl FnMut(Source, Result<T, Skip>) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let each = |group: &[&[u8]]| group.iter().map(|raw| guarded(|| work(raw))).collect();
+        self.start(scope, paths, &each, deliver)
+    }
+
+    /// The same for work that is quicker on several messages at once. It must give a result for each, in their order.
+    pub fn run_in_groups<T: Send, E>(
+        &self,
+        scope: Scope,
+        paths: &[PathBuf],
+        work: impl Fn(&[&[u8]]) -> Vec<T> + Sync,
+        deliver: impl FnMut(Source, Result<T, Skip>) -> Result<(), E>,
+    ) -> Result<(), E> {
+        // After a panic each message is tried alone, so that it costs only the one that caused it.
+        let alone = |&raw: &&[u8]| guarded(|| work(&[raw]).pop())?.ok_or(Skip::Panicked);
+        let together = |group: &[&[u8]]| match guarded(|| work(group)) {
+            Ok(results) => results.into_iter().map(Ok).collect(),
+            Err(_) => group.iter().map(alone).collect(),
+        };
+        self.start(scope, paths, &together, deliver)
+    }
+
+    fn start<T: Send, E>(
+        &self,
+        scope: Scope,
+        paths: &[PathBuf],
+        work: Work<T>,
         mut deliver: impl FnMut(Source, Result<T, Skip>) -> Result<(), E>,
     ) -> Result<(), E> {
         let stdin = [PathBuf::from("-")];
         let jobs = jobs_for(if paths.is_empty() { &stdin } else { paths }, scope);
-        self.share_out(&Opener::new(self.max_size, scope), Box::new(jobs), &work, &mut deliver)
+        self.share_out(&Opener::new(self.max_size, scope), Box::new(jobs), work, &mut deliver)
     }
 
     fn share_out<T: Send, E>(
         &self,
         opener: &Opener,
         jobs: Box<dyn Iterator<Item = Job> + Send + '_>,
-        work: &(impl Fn(&[u8]) -> T + Sync),
+        work: Work<T>,
         deliver: &mut impl FnMut(Source, Result<T, Skip>) -> Result<(), E>,
     ) -> Result<(), E> {
         let mut jobs = jobs.fuse();
         let batches =
             std::iter::from_fn(move || Some(next_batch(&mut jobs)).filter(|batch| !batch.is_empty()));
         let process = |batch: Vec<Job>| {
-            let (mut buffer, mut done) = (Vec::new(), Vec::with_capacity(batch.len()));
-            batch.into_iter().for_each(|job| self.process(opener, job, work, &mut buffer, &mut done));
-            done
+            let mut group =
+                Group { work, waiting: Vec::new(), bytes: 0, done: Vec::with_capacity(batch.len()) };
+            batch.into_iter().for_each(|job| self.open(opener, job, &mut group));
+            group.finish();
+            group.done
         };
         map_in_order(self.threads, batches, process, |finished| {
             finished.into_iter().try_for_each(|done| match done {
@@ -91,44 +123,69 @@ impl Intake {
         })
     }
 
-    fn process<T>(
-        &self,
-        opener: &Opener,
-        job: Job,
-        work: &impl Fn(&[u8]) -> T,
-        buffer: &mut Vec<u8>,
-        done: &mut Vec<Done<T>>,
-    ) {
+    fn open<T>(&self, opener: &Opener, job: Job, group: &mut Group<T>) {
+        let mut buffer = Vec::new();
         match job {
-            Job::Read(source, Ok(bytes)) => self.work_on(source, &bytes, work, done),
-            Job::Read(source, Err(skip)) => done.push(Done::Message(source, Err(skip))),
-            Job::File { mut path, named } => match opener.open(&mut path, named, buffer) {
-                Ok(Container::One) => self.work_on(path.into(), buffer, work, done),
+            Job::Read(source, Ok(bytes)) => self.take(source, bytes, group),
+            Job::Read(source, Err(skip)) => group.pass_on(Done::Message(source, Err(skip))),
+            Job::File { mut path, named } => match opener.open(&mut path, named, &mut buffer) {
+                Ok(Container::One) => self.take(path.into(), buffer, group),
                 Ok(Container::Many(mailbox)) if mailbox.is_small() => {
-                    mailbox.for_each(|(source, bytes)| {
-                        self.process(opener, Job::Read(source, bytes), work, buffer, done)
-                    });
+                    mailbox.for_each(|(source, bytes)| self.open(opener, Job::Read(source, bytes), group));
                 }
-                Ok(Container::Many(_)) if !named => done.push(Done::Later(path)),
-                Ok(Container::Many(mailbox)) => done.push(Done::Mailbox(mailbox)),
-                Err(skip) => done.push(Done::Message(path.into(), Err(skip))),
+                Ok(Container::Many(_)) if !named => group.pass_on(Done::Later(path)),
+                Ok(Container::Many(mailbox)) => group.pass_on(Done::Mailbox(mailbox)),
+                Err(skip) => group.pass_on(Done::Message(path.into(), Err(skip))),
             },
         }
     }
 
-    fn work_on<T>(&self, source: Source, bytes: &[u8], work: &impl Fn(&[u8]) -> T, done: &mut Vec<Done<T>>) {
+    fn take<T>(&self, source: Source, bytes: Vec<u8>, group: &mut Group<T>) {
         if !self.attached {
-            return done.push(Done::Message(source, guarded(|| work(bytes))));
+            return group.add(source, bytes);
         }
-        match guarded(|| Tidy::new(bytes).attached_messages()) {
+        match guarded(|| Tidy::new(&bytes).attached_messages()) {
             Ok(attached) if attached.is_empty() => {
-                done.push(Done::Message(source, Err(Skip::NothingAttached)))
+                group.pass_on(Done::Message(source, Err(Skip::NothingAttached)))
             }
-            Ok(attached) => {
-                done.extend(attached.iter().map(|m| Done::Message(source.clone(), guarded(|| work(m)))))
-            }
-            Err(skip) => done.push(Done::Message(source, Err(skip))),
+            Ok(attached) => attached.into_iter().for_each(|one| group.add(source.clone(), one)),
+            Err(skip) => group.pass_on(Done::Message(source, Err(skip))),
         }
+    }
+}
+
+type Work<'w, T> = &'w (dyn Fn(&[&[u8]]) -> Vec<Result<T, Skip>> + Sync);
+
+/// Gathers messages to be worked on together, and keeps the results in the order of the input.
+struct Group<'w, T> {
+    work: Work<'w, T>,
+    waiting: Vec<(Source, Vec<u8>)>,
+    bytes: usize,
+    done: Vec<Done<T>>,
+}
+
+impl<T> Group<'_, T> {
+    fn add(&mut self, source: Source, message: Vec<u8>) {
+        self.bytes += message.len();
+        self.waiting.push((source, message));
+        if self.bytes >= GROUP_BYTES || self.waiting.len() == BATCH {
+            self.finish();
+        }
+    }
+
+    fn pass_on(&mut self, done: Done<T>) {
+        self.finish();
+        self.done.push(done);
+    }
+
+    fn finish(&mut self) {
+        if self.waiting.is_empty() {
+            return;
+        }
+        let results = (self.work)(&Vec::from_iter(self.waiting.iter().map(|(_, message)| &message[..])));
+        let sources = self.waiting.drain(..).map(|(source, _)| source);
+        self.done.extend(sources.zip(results).map(|(source, result)| Done::Message(source, result)));
+        self.bytes = 0;
     }
 }
 

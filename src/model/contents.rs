@@ -1,5 +1,6 @@
 //! One consistent state of a model, and the questions that classifying asks of it.
 
+use super::boilerplate;
 use super::correspondents;
 use super::fitting::{self, Part, Rows};
 use super::index::{Index, Kind, Side};
@@ -14,6 +15,7 @@ use crate::features::preset::Method;
 use crate::features::reading::Reading;
 use crate::features::sample::{Sampler, sender_key};
 use crate::label::Label;
+use crate::learner::combiner::Combiner;
 use crate::learner::weights::Weights;
 use crate::mail::header::Address;
 use crate::sketch::hash::Key;
@@ -30,8 +32,17 @@ pub struct Contents<'t> {
     patterns: &'t PatternCache,
     /// Only for a model of an earlier format.
     refits: Option<&'t Refits>,
+    // Each of these is read when it is first wanted, and then serves all messages that this state judges.
     refitted: OnceCell<Arc<Rows>>,
     holds_former_ids: OnceCell<bool>,
+    has_former_learner: OnceCell<bool>,
+    combiner: OnceCell<Option<Combiner>>,
+    boilerplate: OnceCell<Vec<u32>>,
+}
+
+/// A failure is not kept, so each message that meets it reports it.
+fn once<T>(cell: &OnceCell<T>, read: impl FnOnce() -> Result<T>) -> Result<&T> {
+    cell.get().map_or_else(|| read().map(|value| cell.get_or_init(|| value)), Ok)
 }
 
 /// A learned message, with its estimated Jaccard similarity to the one in hand.
@@ -56,6 +67,9 @@ impl<'t> Contents<'t> {
             refits,
             refitted: OnceCell::new(),
             holds_former_ids: OnceCell::new(),
+            has_former_learner: OnceCell::new(),
+            combiner: OnceCell::new(),
+            boilerplate: OnceCell::new(),
         })
     }
 
@@ -64,15 +78,28 @@ impl<'t> Contents<'t> {
         let Some(refits) = self.refits else {
             return part.with_key(|key| self.tables.mapped(Table::Weights, key));
         };
-        let rows = match self.refitted.get() {
-            Some(rows) => rows,
-            None => refits.of(self.tables, &self.state).map(|rows| self.refitted.get_or_init(|| rows))?,
-        };
+        let rows = once(&self.refitted, || refits.of(self.tables, &self.state))?;
         Ok(part.with_key(|key| rows.get(key)).map(Vec::as_slice))
     }
 
     pub(super) fn weights(&self, part: Part) -> Result<Option<Weights<'_>>> {
         self.fitted(part)?.map(fitting::read_weights).transpose()
+    }
+
+    /// `None` while it has no ham.
+    pub(super) fn combiner(&self) -> Result<Option<&Combiner>> {
+        let decode = |bytes| Combiner::read(bytes).ok_or_else(fitting::damaged_weights);
+        once(&self.combiner, || self.fitted(Part::Combiner)?.map(decode).transpose()).map(Option::as_ref)
+    }
+
+    /// Whether an earlier release's learner still tells spam from ham.
+    pub(super) fn has_former_learner(&self) -> Result<bool> {
+        once(&self.has_former_learner, || Ok(legacy::status(self.tables, &self.state)?.is_some())).copied()
+    }
+
+    /// The shingles that a gateway adds to all mail, sorted.
+    pub fn boilerplate(&self) -> Result<&[u32]> {
+        once(&self.boilerplate, || boilerplate::read(self.tables)).map(Vec::as_slice)
     }
 
     pub fn method(&self) -> Method {
@@ -94,11 +121,8 @@ impl<'t> Contents<'t> {
 
     /// How an earlier release knew a message. `None` unless one has taught this model.
     pub fn former<'r>(&self, reading: &'r Reading) -> Result<Option<&'r Former>> {
-        let holds = match self.holds_former_ids.get() {
-            Some(&holds) => holds,
-            None => legacy::ids::holds_former_ids(self.tables)?,
-        };
-        Ok(self.holds_former_ids.get_or_init(|| holds).then(|| legacy::ids::former(reading)))
+        let holds = once(&self.holds_former_ids, || legacy::ids::holds_former_ids(self.tables))?;
+        Ok(holds.then(|| legacy::ids::former(reading)))
     }
 
     /// The id under which this model holds a message, as learned or as sent, or else would learn it.

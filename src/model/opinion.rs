@@ -14,7 +14,7 @@ use crate::features::text;
 use crate::label::Label;
 use crate::learner::Opinion;
 use crate::learner::advice::{self, Status};
-use crate::learner::combiner::{Combiner, Margins};
+use crate::learner::combiner::Margins;
 use crate::learner::signs::Trust;
 
 const SPAM: Part = Part::Class(ClassId::SPAM);
@@ -40,8 +40,8 @@ impl Contents<'_> {
         let margin =
             |part| Ok::<_, crate::Error>(self.weights(part)?.map(|weights| weights.margin(example())));
         let starter = || if with_starter { margin(Part::Starter) } else { Ok(None) };
-        if let Some(opinion) = legacy::opinion(self.tables, &self.state, reading, starter)? {
-            return Ok(Some(opinion));
+        if self.has_former_learner()? {
+            return legacy::opinion(self.tables, &self.state, reading, starter);
         }
         let Some(own) = margin(SPAM)? else { return Ok(None) };
         self.combine(Margins { own: Some(own), starter: starter()? }, example()).map(Some)
@@ -60,16 +60,9 @@ impl Contents<'_> {
     }
 
     /// `None` while it has no ham.
-    fn combiner(&self) -> Result<Option<Combiner>> {
-        self.fitted(Part::Combiner)?
-            .map(|bytes| Combiner::read(bytes).ok_or_else(fitting::damaged_weights))
-            .transpose()
-    }
-
-    /// `None` while it has no ham.
     pub fn trust(&self) -> Result<Option<Trust>> {
         // An earlier learner's cut-off knows nothing of signs.
-        if legacy::status(self.tables, &self.state)?.is_some() {
+        if self.has_former_learner()? {
             return Ok(Some(Trust::NONE));
         }
         Ok(self.combiner()?.map(|combiner| combiner.trust))
