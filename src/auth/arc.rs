@@ -39,8 +39,7 @@ pub fn vouches_for(header: &Header, author: &Address, trust: &Trust) -> bool {
 
 /// The fields of a name, oldest first. `None` unless they are numbered from 1, each once.
 fn by_instance(header: &Header, name: &str) -> Option<Vec<Report>> {
-    let fields = header.fields.iter().filter(|field| field.name.eq_ignore_ascii_case(name.as_bytes()));
-    let mut reports: Vec<_> = fields.take(MOST_SEALS + 1).map(|field| Report::parse(field.value)).collect();
+    let mut reports: Vec<_> = header.all(name).take(MOST_SEALS + 1).map(Report::parse).collect();
     let instance =
         |report: &Report| report.clauses.iter().find_map(|tag| tag.property("i"))?.parse::<usize>().ok();
     reports.sort_by_key(instance);

@@ -44,8 +44,7 @@ impl Trust {
 
     /// Whether a host from outside handed the message over, and not a user who logged in.
     pub fn came_from_outside(&self, header: &Header) -> bool {
-        let received = header.fields.iter().filter(|field| field.name.eq_ignore_ascii_case(b"received"));
-        let sources = received.map(|field| Received::parse(field.value).hop().source);
+        let sources = header.all("received").map(|value| Received::parse(value).hop().source);
         sources
             .take_while(|source| *source != Source::Submission)
             .any(|source| matches!(source, Source::Public(client) if self.is_outside(client)))

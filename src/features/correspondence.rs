@@ -31,8 +31,7 @@ impl Sent {
         // Spam forges the user's own address, so a note to oneself makes no correspondent.
         let others =
             all.filter(|to| message.sender.as_ref().is_none_or(|sender| !sender.is_same_mailbox(to)));
-        let mut recipients: Vec<_> =
-            others.take(MOST_RECIPIENTS).map(|address| sender_key(&address)).collect();
+        let mut recipients: Vec<_> = others.take(MOST_RECIPIENTS).map(sender_key).collect();
         let values = ["from", "to", "cc", "bcc"].into_iter().filter_map(|name| message.header.raw(name));
         let people = values.flat_map(mailboxes).take(MOST_NAMED);
         recipients.extend(people.flat_map(|person| resemblance::keys(&person.address, &person.name)));

@@ -4,13 +4,14 @@
 //! links all agree, and the imitation's do not. `learner::signs` says how the facts count.
 
 use super::addresses::{is_freemail, is_within};
-use super::fields::{Fields, Kind};
+use super::fields::Fields;
 use super::reading::Reading;
 use crate::domains::{is_registrable, registered};
 use crate::mail::authentication::{Authentication, Outcome};
 use crate::mail::content::LinkKind;
 use crate::mail::header::Address;
 use crate::mail::received::{Source, leading_host};
+use crate::text::lanes::{find, split_once};
 use memchr::memmem;
 use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
@@ -98,7 +99,7 @@ impl Facts {
             // A service that names itself passes answers on to those for whom it writes.
             facts.set(
                 Fact::RepliesElsewhere,
-                !facts.has(Fact::NamedInText) && replies_elsewhere(reading, fields, &author),
+                !facts.has(Fact::NamedInText) && replies_elsewhere(reading, &author),
             );
         }
         let ending = site.rsplit('.').next().unwrap_or_default();
@@ -147,13 +148,13 @@ fn is_local(fields: &Fields) -> bool {
     !fields.received.is_empty() && hops.all(|source| matches!(source, Source::Internal))
 }
 
-fn replies_elsewhere(reading: &Reading, fields: &Fields, author: &Author) -> bool {
+fn replies_elsewhere(reading: &Reading, author: &Author) -> bool {
     let header = &reading.message.header;
     // A list's own address says nothing of the author.
     let is_list = |to: &Address| header.text("list-post").to_ascii_lowercase().contains(to.as_str());
     let is_elsewhere =
         |to: &Address| to != author.address && !author.owns(to.domain().as_bytes()) && !is_list(to);
-    fields.value(Kind::ReplyTo).is_some() && header.addresses("reply-to").iter().any(is_elsewhere)
+    header.addresses("reply-to").iter().any(is_elsewhere)
 }
 
 /// Whether anyone has signed it, as far as believed results do not deny that.
@@ -164,9 +165,8 @@ pub(super) fn is_signed(reading: &Reading) -> bool {
 
 /// The `d=` of each DKIM-Signature (RFC 6376, section 3.5).
 fn signers<'a>(reading: &'a Reading) -> impl Iterator<Item = &'a [u8]> {
-    let fields = reading.message.header.fields.iter();
-    fields.filter(|field| field.name.eq_ignore_ascii_case(b"dkim-signature")).filter_map(|field| {
-        let mut tags = field.value.split(|&byte| byte == b';');
+    reading.message.header.all("dkim-signature").filter_map(|value| {
+        let mut tags = value.split(|&byte| byte == b';');
         let domain = tags
             .find_map(|tag| tag.trim_ascii_start().strip_prefix(b"d")?.trim_ascii_start().strip_prefix(b"="));
         Some(leading_host(domain?.trim_ascii_start()))
@@ -180,7 +180,7 @@ struct Name(String);
 impl Name {
     fn of(shown: &str) -> Self {
         // A list that rewrites From adds its own name.
-        let shown = shown.split(" via ").next().unwrap_or_default();
+        let shown = split_once(shown, " via ").map_or(shown, |(name, _)| name);
         let mut name = String::with_capacity(shown.len().min(LONGEST_NAME));
         let add = |c: char| match c {
             _ if c.is_ascii_alphanumeric() => name.push(c.to_ascii_lowercase()),
@@ -202,15 +202,17 @@ impl Name {
 
     /// Whether the name holds the label, its words make up much of the label, or its initials hold it.
     fn spells(&self, label: &str) -> bool {
-        let label: String = label.chars().filter(char::is_ascii_alphanumeric).collect();
-        let words = || self.0.split(' ');
-        let spelt = words().filter(|word| word.len() >= SHORTEST_WORD && label.contains(word));
-        let holds = |text: String| label.len() >= SHORTEST_WORD && text.contains(&label);
+        let label = Vec::from_iter(label.bytes().filter(u8::is_ascii_alphanumeric));
+        let (mut spelt, mut joined, mut initials) = (0, Vec::with_capacity(self.0.len()), Vec::new());
+        for word in self.0.as_bytes().split(|&byte| byte == b' ') {
+            let counts = word == label || (word.len() >= SHORTEST_WORD && find(&label, word).is_some());
+            spelt += if counts { word.len() } else { 0 };
+            joined.extend_from_slice(word);
+            initials.extend(word.first());
+        }
+        let holds = |text: &[u8]| label.len() >= SHORTEST_WORD && find(text, &label).is_some();
         label.len() >= 2
-            && (spelt.map(str::len).sum::<usize>() as f32 >= AGREEING_SHARE * label.len() as f32
-                || words().any(|word| word == label)
-                || holds(words().collect())
-                || holds(words().filter_map(|word| word.get(..1)).collect()))
+            && (spelt as f32 >= AGREEING_SHARE * label.len() as f32 || holds(&joined) || holds(&initials))
     }
 }
 

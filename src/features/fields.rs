@@ -8,7 +8,7 @@ use super::route::MOST_HOPS;
 use crate::mail::header::{Field, Header};
 use crate::mail::received::Received;
 use crate::sketch::hash::Key;
-use crate::text::{lanes, words};
+use crate::text::{lanes::Lanes, words};
 
 const MOST_FIELDS: usize = 60;
 const LONGEST_NAME: usize = 32;
@@ -82,11 +82,10 @@ pub struct Fields<'a> {
 impl<'a> Fields<'a> {
     pub fn of(header: &'a Header) -> Self {
         let mut fields = Self { written: Vec::with_capacity(24), received: Vec::with_capacity(8) };
-        let mut lower = Vec::with_capacity(2 * LONGEST_NAME);
         for field in header.fields.iter().rev().filter(|field| field.name.len() <= LONGEST_NAME) {
-            lower.clear();
-            lanes::push_lower_padded(field.name, &mut lower);
-            let name = &lower[..field.name.len()];
+            let halves = [field.name, field.name.get(LONGEST_NAME / 2..).unwrap_or_default()];
+            let lower = halves.map(|half| Lanes::at_start_of(half).to_lower().bytes());
+            let name = &lower.as_flattened()[..field.name.len()];
             if name == b"received" && fields.received.len() < MOST_HOPS {
                 fields.received.push(Received::parse(field.value));
             } else if let Some(kind) = Kind::of(name).filter(|_| fields.written.len() < MOST_FIELDS) {

@@ -9,7 +9,8 @@ use crate::domains::site;
 use crate::mail::authentication::Outcome;
 use crate::mail::header::{decode_text, lines};
 use crate::sketch::hash::Key;
-use crate::text::{lanes, words};
+use crate::text::lanes::{self, Hits, Lanes};
+use crate::text::words;
 
 const LONGEST_VALUE: usize = 200;
 const MOST_GRAM_BYTES: usize = 1200;
@@ -74,7 +75,7 @@ fn unfold(written: &Written, out: &mut Vec<u8>) {
     let mut value = written.field.value;
     let decoded;
     let has_names = matches!(written.kind, Kind::From | Kind::To | Kind::Cc | Kind::ReplyTo);
-    if has_names && (!value.is_ascii() || value.contains(&b'?')) {
+    if has_names && lanes::count_until(value, |b| b.within(0x80..=0xff) | b.are(b'?')) < value.len() {
         decoded = decode_text(value);
         value = decoded.as_bytes();
     }
@@ -102,11 +103,11 @@ fn add_shapes(written: &Written, keys: &mut Vec<Key>) {
             add(2, Key::of(zone.and_then(|rest| rest.get(2..)).unwrap_or_default()));
         }
         Kind::From | Kind::To | Kind::Cc | Kind::ReplyTo => {
-            add(1, Key((addresses_in(written.field.value).count() + 1).ilog2().into()));
-            let marks =
-                value.iter().filter(|byte| matches!(byte, b'"' | b'<' | b'>' | b'(' | b')' | b',' | b'@'));
-            add(2, marks.take(8).fold(Key(0), |key, &mark| key.then(Key(mark.into()))));
-            if let Some(address) = addresses_in(value).last().filter(|_| written.kind == Kind::From) {
+            add(1, Key((memchr::memchr_iter(b'@', written.field.value).count() + 1).ilog2().into()));
+            add(2, marks(value));
+            if written.kind == Kind::From
+                && let Some(address) = addresses_in(value).last()
+            {
                 add(3, classes(address.local));
             }
         }
@@ -117,7 +118,7 @@ fn add_shapes(written: &Written, keys: &mut Vec<Key>) {
             add(2, Key(u64::from(value.starts_with(b"=?")) + 2 * u64::from(value.is_ascii())));
         }
         Kind::ContentType => {
-            if let Some(at) = memchr::memmem::find(value, b"oundary=") {
+            if let Some(at) = lanes::find(value, b"oundary=") {
                 add(1, run_lengths(&value[at..]));
             }
         }
@@ -125,33 +126,49 @@ fn add_shapes(written: &Written, keys: &mut Vec<Key>) {
     }
 }
 
+/// The places of the bytes that pass a test. A loop over all bytes would mispredict at each of them.
+#[inline(always)]
+fn places(value: &[u8], test: impl Fn(Lanes) -> Hits) -> impl Iterator<Item = usize> {
+    (0..value.len()).step_by(16).flat_map(move |start| {
+        let rest = &value[start..];
+        let mut bits = test(Lanes::at_start_of(rest)).bits() & ((1 << rest.len().min(16)) - 1);
+        std::iter::from_fn(move || {
+            let at = (bits != 0).then(|| start + bits.trailing_zeros() as usize);
+            bits &= bits.wrapping_sub(1);
+            at
+        })
+    })
+}
+
+/// The first signs of an address list's punctuation.
+fn marks(value: &[u8]) -> Key {
+    let is_mark = |b: Lanes| {
+        b.are(b'"') | b.are(b'<') | b.are(b'>') | b.within(b'('..=b')') | b.are(b',') | b.are(b'@')
+    };
+    places(value, is_mark).take(8).fold(Key(0), |key, at| key.then(Key(value[at].into())))
+}
+
 /// The value with each run of letters and digits replaced by its length.
 fn run_lengths(value: &[u8]) -> Key {
-    let mut key = Key(0);
-    let mut run = 0;
-    for &byte in value {
-        if byte.is_ascii_alphanumeric() {
-            run += 1;
-        } else {
-            key = key.then(Key(std::mem::take(&mut run) << 8 | u64::from(byte)));
-        }
-    }
-    key.then(Key(run))
+    let gaps = places(value, |b| !(b.to_lower().within(b'a'..=b'z') | b.are_digits()));
+    let (key, start) = gaps.fold((Key(0), 0), |(key, start), at| {
+        (key.then(Key(((at - start) as u64) << 8 | u64::from(value[at]))), at + 1)
+    });
+    key.then(Key((value.len() - start) as u64))
 }
 
 /// The value with each run of digits, small letters or capitals replaced by one of its kind.
 fn classes(value: &[u8]) -> Key {
-    let mut key = Key(0);
-    let mut previous = 0;
-    for &byte in value {
-        let class = match byte {
-            b'0'..=b'9' => b'0',
-            b'a'..=b'z' => b'a',
-            b'A'..=b'Z' => b'A',
-            other => other,
-        };
-        if std::mem::replace(&mut previous, class) != class {
-            key = key.then(Key(class.into()));
+    let (mut key, mut previous) = (Key(0), 0);
+    for chunk in value.chunks(16) {
+        let b = Lanes::at_start_of(chunk);
+        let b = b
+            .replace(b.are_digits(), b'0')
+            .replace(b.within(b'a'..=b'z'), b'a')
+            .replace(b.within(b'A'..=b'Z'), b'A');
+        for &class in &b.bytes()[..chunk.len()] {
+            let is_new = std::mem::replace(&mut previous, class) != class;
+            key = std::hint::select_unpredictable(is_new, key.then(Key(class.into())), key);
         }
     }
     key
@@ -163,11 +180,7 @@ fn consistency(reading: &Reading, fields: &Fields) -> Vec<Key> {
     let own = site(sender.domain().as_bytes());
     let is_own = |host: &[u8]| is_within(host, own);
     let agreement = |found: Option<bool>| found.map_or(0, |agrees| 1 + u64::from(agrees));
-    let names_own = |clause: &[u8]| {
-        clause
-            .windows(own.len().max(1))
-            .any(|window| window[0] | 0x20 == own[0] | 0x20 && window.eq_ignore_ascii_case(own))
-    };
+    let names_own = |clause| lanes::find_ignoring_case(clause, own).is_some();
     let is_sent_from = !own.is_empty() && fields.received.iter().any(|hop| names_own(hop.from));
     let is_looked_up = is_sent_from && fields.received.iter().any(|hop| is_own(hop.looked_up()));
     let links = reading.hosts.iter().map(|host| is_own(host.as_bytes())).max();

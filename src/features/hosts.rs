@@ -194,7 +194,7 @@ fn named_by(text: &str) -> Option<String> {
 
 /// A host, and then each domain above it.
 pub fn with_parents(host: &str) -> impl Iterator<Item = &str> {
-    std::iter::successors(Some(host), |host| Some(host.split_once('.')?.1))
+    std::iter::successors(Some(host), |host| host.get(count_until(host.as_bytes(), |b| b.are(b'.')) + 1..))
 }
 
 #[cfg(test)]

@@ -4,6 +4,7 @@
 use super::example::Example;
 use super::hosts::{Link, Links, PlacedLink};
 use super::identity::{Former, MessageId};
+use super::sample::parties::Parties;
 use super::sample::{Sampler, Sketch};
 use crate::mail::authentication::Authentication;
 use crate::mail::dns_listing::DnsListing;
@@ -15,7 +16,7 @@ use crate::mail::{redirects, wrapper};
 use crate::sketch::hash::Key;
 pub use crate::text::folded::Folded;
 use crate::text::unmask::unmask;
-use crate::text::{Disguises, gap, words};
+use crate::text::{Disguises, gap, lanes, words};
 use std::borrow::Cow;
 use std::cell::OnceCell;
 use std::mem::take;
@@ -50,6 +51,7 @@ pub struct Reading<'a> {
     pub(super) id: OnceCell<MessageId>,
     pub former: OnceCell<Former>,
     example: OnceCell<Example>,
+    pub(super) parties: OnceCell<Parties>,
     /// With the fingerprint of the sampler that made it.
     sketch: OnceCell<(Key, Sketch)>,
 }
@@ -108,6 +110,7 @@ impl<'a> Reading<'a> {
             former: OnceCell::new(),
             id: OnceCell::new(),
             example: OnceCell::new(),
+            parties: OnceCell::new(),
             sketch: OnceCell::new(),
         }
     }
@@ -161,23 +164,29 @@ impl<'a> Reading<'a> {
 
     /// Whether the header says anywhere that the message is for this address.
     pub fn is_addressed_to(&self, address: &Address) -> bool {
-        let is_wanted = |word: &[u8]| {
-            word.contains(&b'@')
-                && Address::parse(&String::from_utf8_lossy(word)).is_some_and(|a| a.is_same_mailbox(address))
+        let header = &self.message.header;
+        let is_for_it = |hop: &[u8]| {
+            let next = |&at: &usize| Some(at + 1 + lanes::find(&hop[at + 1..], b"for <")?);
+            let last = std::iter::successors(lanes::find(hop, b"for <"), next).last();
+            last.is_some_and(|at| names_mailbox(&hop[at..], address))
         };
-        let is_part = |byte: &u8| {
-            !byte.is_ascii() || byte.is_ascii_alphanumeric() || b"@.-_+=%&/!#$*?^{|}~".contains(byte)
-        };
-        self.message.header.fields.iter().any(|field| {
-            let is = |name: &str| field.name.eq_ignore_ascii_case(name.as_bytes());
-            let start = match () {
-                () if RECIPIENT_FIELDS.into_iter().any(is) => Some(0),
-                () if is("received") => memchr::memmem::rfind(field.value, b"for <"),
-                () => None,
-            };
-            start.is_some_and(|at| field.value[at..].split(|b| !is_part(b)).any(is_wanted))
-        })
+        RECIPIENT_FIELDS.iter().flat_map(|name| header.all(name)).any(|value| names_mailbox(value, address))
+            || header.all("received").any(is_for_it)
     }
+}
+
+/// Whether any word of a field is this mailbox, be it in a comment or a display name.
+fn names_mailbox(value: &[u8], address: &Address) -> bool {
+    let is_part =
+        |byte: &u8| !byte.is_ascii() || byte.is_ascii_alphanumeric() || b"@.-_+=%&/!#$*?^{|}~".contains(byte);
+    let is_it = |word: &[u8]| {
+        word.contains(&b'@')
+            && Address::parse(&String::from_utf8_lossy(word)).is_some_and(|one| one.is_same_mailbox(address))
+    };
+    // In ASCII a mailbox's name has one spelling, so a field that lacks that need not be cut into words.
+    let name = address.as_str().split(['+', '@']).next().unwrap_or_default();
+    (!value.is_ascii() || lanes::may_hold(value, name.as_bytes()))
+        && value.split(|byte| !is_part(byte)).any(is_it)
 }
 
 fn plain_text(text: &str) -> Folded {

@@ -22,7 +22,7 @@ pub fn sealed(history: &History, raw: &[u8]) -> Result<Vec<u8>> {
 
 /// The history is opened only if the message claims a seal.
 pub fn is_sealed(site_model: &Path, reading: &Reading) -> bool {
-    let Some(claimed) = reading.message.outermost_header().raw(&FIELD.to_ascii_lowercase()) else {
+    let Some(claimed) = reading.message.outermost_header().raw(FIELD) else {
         return false;
     };
     let history = History::find(site_model, PATIENCE).ok().flatten();

@@ -1,8 +1,8 @@
 //! Mail addresses, and the one parser for the many spellings that RFC 5322 allows for each.
 
 use super::charset;
-use super::header::{LONGEST_VALUE, decode_text};
-use crate::text::lanes::count_until;
+use super::header::decode_text;
+use crate::text::lanes::{self, Lanes, count_until};
 use std::borrow::Cow;
 
 /// So many mailboxes of a field are read.
@@ -72,17 +72,13 @@ pub struct Mailbox {
 /// The addresses of a field, each once and in its plainest spelling: without comments, needless quotes, spaces or
 /// a route (sections 3.4 and 4.4). Those in angle brackets come first, because an unquoted name may hold a bare one.
 pub fn addresses(value: &[u8]) -> Vec<Address> {
-    parse(&decoded(value)).into_iter().map(|found| found.address).collect()
+    parse(&charset::decode_field(value)).into_iter().map(|found| found.address).collect()
 }
 
 /// The same, each with its display name.
 pub fn mailboxes(value: &[u8]) -> Vec<Mailbox> {
     let named = |Found { phrase, address, .. }| Mailbox { name: display_name(phrase), address };
-    parse(&decoded(value)).into_iter().map(named).collect()
-}
-
-fn decoded(value: &[u8]) -> Cow<'_, str> {
-    charset::decode(&value[..value.len().min(LONGEST_VALUE)], None)
+    parse(&charset::decode_field(value)).into_iter().map(named).collect()
 }
 
 fn display_name(mut phrase: &str) -> String {
@@ -90,7 +86,7 @@ fn display_name(mut phrase: &str) -> String {
         return String::new();
     }
     let mut name = String::with_capacity(phrase.len());
-    while let Some((before, quoted)) = phrase.split_once('"') {
+    while let Some((before, quoted)) = lanes::split_once(phrase, "\"") {
         phrase = quoted;
         name.extend([before, &take_quoted(&mut phrase)]);
     }
@@ -108,11 +104,14 @@ struct Found<'a> {
 /// Nearly every field is `name <address>` or a bare address, and needs no parser.
 fn parse_plain(field: &str) -> Option<Found<'_>> {
     let field = field.trim_ascii();
-    let bracketed = field.strip_suffix('>').and_then(|rest| rest.rsplit_once('<'));
+    let bracketed = field
+        .strip_suffix('>')
+        .and_then(|rest| memchr::memrchr(b'<', rest.as_bytes()).map(|at| (&rest[..at], &rest[at + 1..])));
     let (phrase, spelt) = bracketed.unwrap_or(("", field));
-    let is_plain =
-        |byte: u8| byte.is_ascii_alphanumeric() || matches!(byte, b'.' | b'-' | b'_' | b'+' | b'@');
-    if !spelt.bytes().all(is_plain) || phrase.bytes().any(|byte| matches!(byte, b'@' | b':')) {
+    let is_plain = |b: Lanes| b.are_in_host_name() | b.are(b'+') | b.are(b'@');
+    if count_until(spelt.as_bytes(), |b| !is_plain(b)) < spelt.len()
+        || count_until(phrase.as_bytes(), |b| b.are(b'@') | b.are(b':')) < phrase.len()
+    {
         return None;
     }
     Some(Found { phrase, address: Address::parse(spelt)?, is_bracketed: bracketed.is_some() })
@@ -272,20 +271,27 @@ fn take_comment<'a>(text: &mut &'a str) -> &'a str {
     comment
 }
 
-fn take_quoted(text: &mut &str) -> String {
+fn take_quoted<'a>(text: &mut &'a str) -> Cow<'a, str> {
+    let plain = count_until(text.as_bytes(), |b| b.are(b'"') | b.are(b'\\') | b.are(b'\r') | b.are(b'\n'));
+    if let (quoted, rest) = text.split_at(plain)
+        && let Some(rest) = rest.strip_prefix('"')
+    {
+        *text = rest;
+        return quoted.into();
+    }
     let (mut quoted, mut chars) = (String::new(), text.chars());
     while let Some(c) = chars.next() {
         match c {
             '"' => {
                 *text = chars.as_str();
-                return quoted;
+                return quoted.into();
             }
             '\\' => quoted.extend(chars.next()),
             '\r' | '\n' => {}
             _ => quoted.push(c),
         }
     }
-    String::new()
+    "".into()
 }
 
 /// Takes what follows an equals sign (RFC 2047).

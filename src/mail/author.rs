@@ -4,6 +4,7 @@ use super::address::Address;
 use super::header::Header;
 use super::wrapper::is_daemon;
 use crate::domains::registered;
+use crate::text::lanes::{contains, find, may_hold};
 
 /// Where lists that rewrite From keep the poster's address, most exact first.
 const POSTER_FIELDS: [&str; 4] = ["x-original-from", "x-original-sender", "x-mailfrom", "reply-to"];
@@ -42,26 +43,19 @@ pub fn blame(header: &Header, sender: &Address) -> Blame {
     if is_daemon(sender.as_str()) {
         return Blame::default();
     }
-    let (mut is_list, mut is_rewritten, mut names_another) = (false, false, false);
-    for field in header
-        .fields
-        .iter()
-        .filter(|field| matches!(field.name.len(), 7..=9 | 11 | 12 | 15 | 17 | 18 | 26 | 27))
-    {
-        let is = |name: &str| field.name.eq_ignore_ascii_case(name.as_bytes());
-        let takes_posts = POSTING_FIELDS.into_iter().any(is);
-        is_rewritten = is_rewritten || (takes_posts && names(field.value, sender));
-        is_list |= takes_posts || is("list-id");
-        names_another |= WRITER_FIELDS.into_iter().any(is);
-    }
+    let is_rewritten = POSTING_FIELDS.iter().any(|name| header.all(name).any(|value| names(value, sender)));
+    let is_list = takes_posts(header) || header.raw("list-id").is_some();
     let is_via = header.raw("from").is_some_and(may_say_via)
         && header.text("from").replace('[', " ").contains(" via ");
     if is_rewritten || (is_list && is_via) {
         let mut posters = POSTER_FIELDS.iter().flat_map(|name| header.addresses(name));
-        return Blame { author: posters.find(|poster| !poster.is_same_mailbox(sender)), writer: None };
+        return Blame {
+            author: posters.find(|poster| !poster.is_same_mailbox(sender)).cloned(),
+            writer: None,
+        };
     }
     // A list sets Reply-To to itself, and that says nothing of who wrote.
-    let by_address = (names_another && !is_list).then(|| writer(header, sender)).flatten();
+    let by_address = (!is_list).then(|| writer(header, sender)).flatten();
     let by_name =
         || is_via.then(|| header.text("from").split('<').next().unwrap_or_default().trim().to_lowercase());
     Blame { author: Some(sender.clone()), writer: by_address.filter(|_| !is_via).or_else(by_name) }
@@ -79,10 +73,10 @@ pub enum Sharing {
 /// `None` for an address that has one writer, as nearly all do.
 pub fn sharing(header: &Header, sender: &Address, display_name: &str) -> Option<Sharing> {
     let mailbox = sender.as_str().rsplit_once('@')?.0;
-    let is_unanswered = mailbox.contains("reply") && mailbox.contains("no");
-    let is_relay = RELAYING_WORDS.iter().any(|word| mailbox.contains(word))
+    let is_unanswered = contains(mailbox, "reply") && contains(mailbox, "no");
+    let is_relay = RELAYING_WORDS.iter().any(|word| contains(mailbox, word))
         || (is_unanswered && header.raw("in-reply-to").is_some());
-    let answered_at = header.addresses("reply-to").into_iter().next().filter(|other| other != sender);
+    let answered_at = header.addresses("reply-to").first().filter(|&other| other != sender);
     // Each thread has an address for answers, with a token in it.
     let has_thread = answered_at.is_some_and(|other| {
         let is_token = |text: &str| text.contains(|c: char| c == '+' || c.is_ascii_digit());
@@ -132,21 +126,24 @@ fn posting_address(header: &Header) -> Option<Address> {
 }
 
 fn lower_case(value: &[u8]) -> String {
-    String::from_utf8_lossy(&value[..value.len().min(LONGEST_LIST_FIELD)]).to_lowercase()
+    let value = &value[..value.len().min(LONGEST_LIST_FIELD)];
+    str::from_utf8(value).map_or_else(|_| String::from_utf8_lossy(value).to_lowercase(), str::to_lowercase)
 }
 
 fn may_say_via(field: &[u8]) -> bool {
-    field.array_windows().any(|three| matches!(three, b"via" | [b'=', b'?', _]))
+    find(field, b"via").is_some() || find(field, b"=?").is_some()
 }
 
 fn names(value: &[u8], sender: &Address) -> bool {
+    let sender = sender.as_str().as_bytes();
     let mut words = value.split(|byte| matches!(byte, b'<' | b'>' | b':' | b'?' | b' ' | b';'));
-    words.any(|word| word.trim_ascii().eq_ignore_ascii_case(sender.as_str().as_bytes()))
+    // Nearly no list names the sender anywhere, and that is quicker to find out.
+    may_hold(value, sender) && words.any(|word| word.trim_ascii().eq_ignore_ascii_case(sender))
 }
 
 /// An address at the sender's own site is only another desk there.
 fn writer(header: &Header, sender: &Address) -> Option<String> {
-    let is_elsewhere = |other: &Address| {
+    let is_elsewhere = |other: &&Address| {
         other.domain() != sender.domain() && registered(other.domain()) != registered(sender.domain())
     };
     let mut named = WRITER_FIELDS.iter().flat_map(|name| header.addresses(name));

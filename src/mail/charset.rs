@@ -2,6 +2,7 @@
 
 use super::limits;
 use super::transfer::base64;
+use crate::text::lanes::count_until;
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, ISO_2022_JP, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use std::borrow::Cow;
@@ -17,6 +18,13 @@ const FEWEST_CLUES: usize = 10;
 
 pub fn decode<'a>(bytes: &'a [u8], label: Option<&str>) -> Cow<'a, str> {
     decode_with(bytes, label, |_, _, _| None)
+}
+
+/// The start of a header field's value, which has no label and is nearly always printable ASCII.
+pub fn decode_field(value: &[u8]) -> Cow<'_, str> {
+    let value = &value[..value.len().min(limits::FIELD)];
+    let is_plain = count_until(value, |b| !(b.within(b' '..=b'~') | b.within(b'\t'..=b'\r'))) == value.len();
+    is_plain.then(|| str::from_utf8(value).ok()).flatten().map_or_else(|| decode(value, None), Cow::Borrowed)
 }
 
 /// As much of a text as may be converted. Only one with megabytes outside ASCII that is not UTF-8 is cut.
@@ -165,15 +173,19 @@ pub fn decode_utf16(bytes: &[u8]) -> Option<Cow<'_, str>> {
 /// Valid UTF-8 is itself, unless it is one of the encodings that fit in seven bits.
 fn decode_seven_bit<'a>(text: &'a str, label: Option<&str>) -> Cow<'a, str> {
     let bytes = text.as_bytes();
-    let mut escapes = memchr::memchr_iter(0x1b, bytes).map(|at| &bytes[at + 1..]);
+    let (mut has_escape, mut has_zero) = (false, false);
+    for at in memchr::memchr2_iter(0x1b, 0, bytes) {
+        has_escape |= matches!(bytes[at..], [0x1b, b'$', b'B' | b'@', ..]);
+        has_zero |= bytes[at] == 0;
+    }
     let labelled =
         |names: &[&str]| label.is_some_and(|l| names.iter().any(|name| l.eq_ignore_ascii_case(name)));
-    if escapes.any(|after| after.starts_with(b"$B") || after.starts_with(b"$@")) && text.is_ascii() {
+    if has_escape && text.is_ascii() {
         ISO_2022_JP.decode_without_bom_handling(bytes).0
     } else if labelled(&["utf-7", "unicode-1-1-utf-7"]) && text.is_ascii() {
         decode_utf7(text).into()
-    } else if let Some(wide) = label.and_then(encoding_for).filter(|&e| e == UTF_16LE || e == UTF_16BE)
-        && bytes.contains(&0)
+    } else if has_zero
+        && let Some(wide) = label.and_then(encoding_for).filter(|&e| e == UTF_16LE || e == UTF_16BE)
     {
         wide.decode_without_bom_handling(bytes).0
     } else {

@@ -3,18 +3,18 @@
 
 use super::address::{self, Mailbox};
 pub use super::address::{Address, ascii_domain};
-use super::charset;
 pub use super::lines::{is_blank, lines};
-use crate::text::lanes::count_until;
+use super::{charset, limits};
+use crate::sketch::hash::Key;
+use crate::text::lanes::{self, Lanes, count_until};
 use mail_parser::HeaderValue;
 use mail_parser::parsers::MessageStream;
 use std::borrow::Cow;
+use std::cell::OnceCell;
 use std::ops::Range;
 
 /// Fields past this many are skipped, except for those that decide how the message is read.
 const MOST_FIELDS: usize = 1000;
-/// A value is parsed only this far.
-pub(super) const LONGEST_VALUE: usize = 16 << 10;
 /// How many lines of junk may stand between two fields.
 const JUNK_LINES: usize = 4;
 const MOST_FROM_FIELDS: usize = 8;
@@ -37,12 +37,22 @@ pub struct Header<'a> {
 pub struct FieldList<'a> {
     bytes: Cow<'a, [u8]>,
     spans: Vec<Span>,
+    /// A bit for the tag of each field. Most fields that are asked for are absent, and this tells so at once.
+    tags: [u64; 4],
 }
 
 #[derive(Clone, Debug)]
 struct Span {
     name: Range<usize>,
     value: Range<usize>,
+    tag: u8,
+    addresses: OnceCell<Box<[Address]>>,
+}
+
+/// A short hash of a field's name, whatever its letter case.
+#[inline(always)]
+fn tag_of(name: &[u8]) -> u8 {
+    Key::of_short(u128::from_le_bytes(Lanes::at_start_of(name).to_lower().bytes())).0 as u8
 }
 
 impl FieldList<'_> {
@@ -62,13 +72,23 @@ impl FieldList<'_> {
         self.spans.is_empty()
     }
 
-    #[inline]
-    fn named(&self, name: &[u8]) -> impl Iterator<Item = Range<usize>> {
-        let is_it = move |span: &&Span| {
-            span.name.end - span.name.start == name.len()
-                && self.bytes[span.name.clone()].eq_ignore_ascii_case(name)
-        };
-        self.spans.iter().filter(is_it).map(|span| span.value.clone())
+    #[inline(always)]
+    fn named(&self, name: &[u8]) -> impl Iterator<Item = &Span> {
+        let tag = tag_of(name);
+        let may_be_there = self.tags[usize::from(tag / 64)] >> (tag % 64) & 1 == 1;
+        let is_it =
+            move |span: &&Span| span.tag == tag && self.bytes[span.name.clone()].eq_ignore_ascii_case(name);
+        if may_be_there { &self.spans[..] } else { &[] }.iter().filter(is_it)
+    }
+
+    fn push(&mut self, name: Range<usize>, value: Range<usize>) {
+        let tag = tag_of(&self.bytes[name.clone()]);
+        self.tags[usize::from(tag / 64)] |= 1 << (tag % 64);
+        self.spans.push(Span { name, value, tag, addresses: OnceCell::new() });
+    }
+
+    fn value(&self, span: &Span) -> &[u8] {
+        &self.bytes[span.value.clone()]
     }
 }
 
@@ -127,7 +147,8 @@ impl<'a> Header<'a> {
     /// The header and the body. Text with no header is all body.
     pub fn split(bytes: &'a [u8], place: Place) -> (Self, &'a [u8]) {
         let spans = Vec::with_capacity(if place == Place::Part { 4 } else { 32 });
-        let mut header = Self { fields: FieldList { bytes: bytes.into(), spans }, runs_into_body: false };
+        let mut header =
+            Self { fields: FieldList { bytes: bytes.into(), spans, tags: [0; 4] }, runs_into_body: false };
         let (mut at, mut body) = (0, bytes.len());
         while let Some(line) = lines(&bytes[at..]).next() {
             if is_blank(line) {
@@ -148,7 +169,7 @@ impl<'a> Header<'a> {
                 if header.fields.len() < MOST_FIELDS
                     || (is_essential(name) && header.fields.named(name).next().is_none())
                 {
-                    header.fields.spans.push(Span { name: at..at + name.len(), value });
+                    header.fields.push(at..at + name.len(), value);
                 }
             } else if !(header.may_skip(line) && header_goes_on(&bytes[end..])) {
                 // The body starts after the last usual field.
@@ -176,13 +197,20 @@ impl<'a> Header<'a> {
 
     pub fn into_owned(self) -> Header<'static> {
         let bytes = self.fields.bytes[..self.end()].to_vec().into();
-        Header { fields: FieldList { bytes, spans: self.fields.spans }, runs_into_body: self.runs_into_body }
+        let FieldList { spans, tags, .. } = self.fields;
+        Header { fields: FieldList { bytes, spans, tags }, runs_into_body: self.runs_into_body }
     }
 
     /// The first field of this name, which is the one that mail clients use.
     #[inline]
     pub fn raw(&self, name: &str) -> Option<&[u8]> {
-        self.fields.named(name.as_bytes()).next().map(|value| &self.fields.bytes[value])
+        self.all(name).next()
+    }
+
+    /// Every field of this name, from the top.
+    #[inline]
+    pub fn all(&self, name: &str) -> impl Iterator<Item = &[u8]> {
+        self.fields.named(name.as_bytes()).map(|span| self.fields.value(span))
     }
 
     pub fn text(&self, name: &str) -> String {
@@ -190,14 +218,15 @@ impl<'a> Header<'a> {
     }
 
     /// The addresses in the first field of this name. Display names and comments never count.
-    pub fn addresses(&self, name: &str) -> Vec<Address> {
-        self.raw(name).map(address::addresses).unwrap_or_default()
+    #[inline]
+    pub fn addresses(&self, name: &str) -> &[Address] {
+        let Some(span) = self.fields.named(name.as_bytes()).next() else { return &[] };
+        span.addresses.get_or_init(|| address::addresses(self.fields.value(span)).into())
     }
 
     /// Every mailbox in every From field, each once. The first is the sender.
     pub fn senders(&self) -> Vec<Mailbox> {
-        let values = self.fields.named(b"from").take(MOST_FROM_FIELDS);
-        let found = values.map(|value| address::mailboxes(&self.fields.bytes[value]));
+        let found = self.all("from").take(MOST_FROM_FIELDS).map(address::mailboxes);
         let join = |mut all: Vec<Mailbox>, mut more: Vec<Mailbox>| {
             more.retain(|one| all.iter().all(|known| known.address != one.address));
             all.append(&mut more);
@@ -208,13 +237,14 @@ impl<'a> Header<'a> {
 
     /// When the message arrived, in seconds since 1970: by its newest Received field, or else its Date.
     pub fn arrival(&self) -> Option<i64> {
-        let received = self.raw("received").and_then(|value| value.rsplit(|&byte| byte == b';').next());
+        let received =
+            self.raw("received").map(|value| &value[memchr::memrchr(b';', value).map_or(0, |at| at + 1)..]);
         received.into_iter().chain(self.raw("date")).find_map(timestamp)
     }
 
     /// A field with parameters, such as Content-Type.
     pub fn parameters(&self, name: &str) -> Option<Parameters<'a>> {
-        let span = self.fields.named(name.as_bytes()).next()?;
+        let span = self.fields.named(name.as_bytes()).next()?.value.clone();
         let value = match &self.fields.bytes {
             Cow::Borrowed(bytes) => terminated(&bytes[span]),
             Cow::Owned(bytes) => terminated(&bytes[span]).into_owned().into(),
@@ -243,23 +273,29 @@ fn header_goes_on(rest: &[u8]) -> bool {
 /// mail-parser wants a value to end in a line feed.
 fn terminated(value: &[u8]) -> Cow<'_, [u8]> {
     match value {
-        [.., b'\n'] if value.len() <= LONGEST_VALUE => value.into(),
-        _ => [&value[..value.len().min(LONGEST_VALUE)], b"\n"].concat().into(),
+        [.., b'\n'] if value.len() <= limits::FIELD => value.into(),
+        _ => [&value[..value.len().min(limits::FIELD)], b"\n"].concat().into(),
     }
 }
 
 /// A value with its encoded words and raw eight-bit text decoded, on one line.
 pub fn decode_text(value: &[u8]) -> String {
-    let value = &value[..value.len().min(LONGEST_VALUE)];
-    let text = charset::decode(value, None);
-    if !text.contains("=?") {
-        let mut line = String::with_capacity(text.len());
-        text.split_ascii_whitespace().for_each(|word| line.extend([word, " "]));
-        line.pop();
-        return line;
+    let text = charset::decode_field(value);
+    if !lanes::contains(&text, "=?") {
+        return on_one_line(&text);
     }
     let text = terminated(text.as_bytes());
     MessageStream::new(&text).parse_unstructured().into_text().map(Cow::into_owned).unwrap_or_default()
+}
+
+/// With single spaces between its words, which most values have already.
+fn on_one_line(text: &str) -> String {
+    let text = text.trim_ascii();
+    if count_until(text.as_bytes(), |b| b.within(b'\t'..=b'\r')) == text.len() && !lanes::contains(text, "  ")
+    {
+        return text.to_owned();
+    }
+    Vec::from_iter(text.split_ascii_whitespace()).join(" ")
 }
 
 #[derive(Clone)]

@@ -2,6 +2,8 @@
 
 /// The default for `--max-size`.
 pub const MAX_SIZE: usize = 160 << 20;
+/// The value of a header field is parsed only this far.
+pub const FIELD: usize = 16 << 10;
 /// Multiparts and attached messages inside each other.
 pub const NESTING: usize = 100;
 pub const PARTS: usize = 20_000;

@@ -12,7 +12,7 @@
 //! reads them word by word, for the few fields on which trust depends.
 
 use super::envelope::ReversePath;
-use crate::text::lanes::{Lanes, count_until, until_closed};
+use crate::text::lanes::{Lanes, count_until, find, until_closed};
 use std::net::IpAddr;
 
 const LONGEST_FIELD: usize = 4 << 10;
@@ -74,14 +74,13 @@ impl<'a> Received<'a> {
     /// Postfix and Sendmail put it in the comment, and Exim and qmail before it.
     pub fn looked_up(&self) -> &'a [u8] {
         let first = self.from.trim_ascii_start().get(4..).unwrap_or_default().trim_ascii_start();
-        let Some(open) = memchr::memchr(b'(', first) else { return &[] };
-        let comment =
-            first[open + 1..].split(|&byte| byte == b' ' || byte == b')').next().unwrap_or_default();
-        let named = leading_host(comment.rsplit(|&byte| byte == b'@').next().unwrap_or_default());
+        let Some(comment) = first.get(count_until(first, |b| b.are(b'(')) + 1..) else { return &[] };
+        let word = &comment[..count_until(comment, |b| b.are(b' ') | b.are(b')'))];
+        let named = leading_host(&word[memchr::memrchr(b'@', word).map_or(0, |at| at + 1)..]);
         let is_name =
             named.last().is_some_and(u8::is_ascii_alphabetic) && !named.eq_ignore_ascii_case(b"helo");
         // Sendmail, which shows its version, leaves the name out when there is none.
-        if is_name || memchr::memmem::find(self.by, b"(8.").is_some() { named } else { leading_host(first) }
+        if is_name || find(self.by, b"(8.").is_some() { named } else { leading_host(first) }
     }
 
     /// A greeting cannot mislead this reading, even one that is a keyword or an address.
@@ -123,9 +122,7 @@ impl<'a> Received<'a> {
 
 /// The host name with which a text starts.
 pub fn leading_host(text: &[u8]) -> &[u8] {
-    let is_name =
-        |b: Lanes| b.to_lower().within(b'a'..=b'z') | b.are_digits() | b.within(b'-'..=b'.') | b.are(b'_');
-    let host = &text[..count_until(&text[..text.len().min(255)], |b| !is_name(b))];
+    let host = &text[..count_until(&text[..text.len().min(255)], |b| !b.are_in_host_name())];
     host.strip_suffix(b".").unwrap_or(host)
 }
 

@@ -185,8 +185,12 @@ fn named_in(link: &str) -> Option<String> {
             tries += 1;
             rest.split(['&', ' ']).next().unwrap_or_default()
         };
-        let is_target =
-            || link[..at - 1].rsplit(['?', '&']).next().is_some_and(|name| TARGETS.contains(&name));
+        let is_target = || {
+            let is_named = |name: &&str| {
+                matches!(bytes[..at - 1].strip_suffix(name.as_bytes()), Some([] | [.., b'?' | b'&']))
+            };
+            TARGETS.iter().any(is_named)
+        };
         let target = match rest.as_bytes() {
             [b'h' | b'H', b't' | b'T', b't' | b'T', b'p' | b'P', ..] => {
                 let once = percent_decoded(value());

@@ -29,26 +29,7 @@ pub struct Returned<'a> {
 
 impl<'a> Wrapper<'a> {
     pub fn of(header: &Header<'a>, body: &'a [u8], sender: Option<&str>) -> Option<Self> {
-        let mut return_path = None;
-        let mut is_checked = false;
-        let mut is_report = false;
-        for field in header.fields.iter() {
-            match field.name.len() {
-                11 if field.name.eq_ignore_ascii_case(b"return-path") => {
-                    return_path = return_path.or(Some(field.value))
-                }
-                12 if field.name.eq_ignore_ascii_case(b"content-type") => {
-                    is_report |= field
-                        .value
-                        .trim_ascii_start()
-                        .get(..16)
-                        .is_some_and(|kind| kind.eq_ignore_ascii_case(b"multipart/report"));
-                }
-                22 => is_checked |= field.name.eq_ignore_ascii_case(b"x-spam-checker-version"),
-                _ => {}
-            }
-        }
-        if is_checked
+        if header.raw("x-spam-checker-version").is_some()
             && let Some(original) = original_in_report(&Part::new(header, body))
             && is_from(&original, sender)
         {
@@ -60,7 +41,13 @@ impl<'a> Wrapper<'a> {
         };
         let is_automatic =
             sender.is_some_and(|sender| is_daemon(sender) || sender.starts_with("postmaster@"));
-        if !(is_report || is_automatic) || !return_path.is_none_or(is_null) {
+        let is_report = header.all("content-type").any(|value| {
+            value
+                .trim_ascii_start()
+                .get(..16)
+                .is_some_and(|kind| kind.eq_ignore_ascii_case(b"multipart/report"))
+        });
+        if !(is_report || is_automatic) || !header.raw("return-path").is_none_or(is_null) {
             return None;
         }
         let part = Part::new(header, body);

@@ -82,9 +82,8 @@ impl fmt::Display for Record<'_> {
         let client = origin.client.or(envelope.client).map_or("unknown".into(), |client| client.to_string());
         let path = envelope.sender.as_ref().or(origin.sender.as_ref()).map(ReversePath::as_str);
         let sender = path.or(unread.sender.as_ref().map(Address::as_str)).unwrap_or_default();
-        let addressees =
-            if envelope.recipients.is_empty() { unread.header.addresses("to") } else { Vec::new() };
-        let recipients = envelope.recipients.iter().chain(&addressees);
+        let addressees = if envelope.recipients.is_empty() { unread.header.addresses("to") } else { &[] };
+        let recipients = envelope.recipients.iter().chain(addressees);
         let mut to: Vec<_> =
             recipients.map(|to| format!("<{}>", word(to.as_str()))).take(MOST_RECIPIENTS).collect();
         let more = envelope.recipients.len() + addressees.len() - to.len();

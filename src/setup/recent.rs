@@ -51,7 +51,7 @@ impl RecentMail {
 
     fn note(&mut self, purpose: Purpose, raw: &[u8]) {
         let header = Header::split(raw, Place::Message).0;
-        let author = header.addresses("from").into_iter().next();
+        let author = header.addresses("from").first().cloned();
         if purpose == Purpose::Sent {
             // Mail that the owner redirected keeps its first author.
             if let Some(author) = author.filter(|_| header.raw("resent-from").is_none()) {

@@ -1,6 +1,6 @@
 //! Tests on sixteen bytes at once. A loop over single bytes would mispredict where it ends.
 
-use std::ops::{BitOr, RangeInclusive};
+use std::ops::{BitAnd, BitOr, RangeInclusive};
 use wide::u8x16;
 
 const WIDTH: usize = 16;
@@ -16,6 +16,12 @@ impl Lanes {
     #[inline(always)]
     pub fn new(bytes: [u8; WIDTH]) -> Self {
         Self(u8x16::from_array(bytes))
+    }
+
+    /// The first sixteen bytes, or fewer and then zeros.
+    #[inline(always)]
+    pub fn at_start_of(bytes: &[u8]) -> Self {
+        Self::new(first_sixteen(bytes).to_le_bytes())
     }
 
     #[inline(always)]
@@ -39,6 +45,12 @@ impl Lanes {
         self.within(b'0'..=b'9')
     }
 
+    /// Letters, digits, dots, hyphens and underscores.
+    #[inline(always)]
+    pub fn are_in_host_name(self) -> Hits {
+        self.to_lower().within(b'a'..=b'z') | self.are_digits() | self.within(b'-'..=b'.') | self.are(b'_')
+    }
+
     /// As `u8::is_ascii_whitespace`, so without the vertical tab.
     #[inline(always)]
     pub fn are_white(self) -> Hits {
@@ -58,7 +70,7 @@ impl Lanes {
 
 impl Hits {
     #[inline(always)]
-    fn bits(self) -> u32 {
+    pub fn bits(self) -> u32 {
         self.0.to_bitmask()
     }
 }
@@ -69,6 +81,15 @@ impl BitOr for Hits {
     #[inline(always)]
     fn bitor(self, other: Self) -> Self {
         Self(self.0 | other.0)
+    }
+}
+
+impl BitAnd for Hits {
+    type Output = Self;
+
+    #[inline(always)]
+    fn bitand(self, other: Self) -> Self {
+        Self(self.0 & other.0)
     }
 }
 
@@ -98,8 +119,59 @@ pub fn count_until(bytes: &[u8], test: impl Fn(Lanes) -> Hits) -> usize {
             bits => return bytes.len() - rest.len() + bits.trailing_zeros() as usize,
         }
     }
-    let bits = test(Lanes::new(first_sixteen(rest).to_le_bytes())).bits() | 1 << rest.len();
+    let bits = test(Lanes::at_start_of(rest)).bits() | 1 << rest.len();
     bytes.len() - rest.len() + bits.trailing_zeros() as usize
+}
+
+/// Where a word first stands in a text. The standard searches take longer to set up than this takes for a line. At
+/// worst it compares the word at every place, so one of the two must be short.
+pub fn find(text: &[u8], word: &[u8]) -> Option<usize> {
+    find_by_ends(text, word, |found| found == word)
+}
+
+/// The same in any letter case.
+pub fn find_ignoring_case(text: &[u8], word: &[u8]) -> Option<usize> {
+    find_by_ends(text, word, |found| found.eq_ignore_ascii_case(word))
+}
+
+/// False if the text lacks the word in every letter case. Both may be long, since only the word's start is sought.
+pub fn may_hold(text: &[u8], word: &[u8]) -> bool {
+    find_ignoring_case(text, &word[..word.len().min(WIDTH)]).is_some()
+}
+
+/// Asks `is_word` only about the places that have the word's first and last byte, in either case.
+#[inline(always)]
+fn find_by_ends(text: &[u8], word: &[u8], is_word: impl Fn(&[u8]) -> bool) -> Option<usize> {
+    let Some((first, last)) = word.first().zip(word.last()) else { return Some(0) };
+    let ends = text.get(word.len() - 1..)?;
+    let are_like = |b: Lanes, byte: &u8| Lanes(b.0 | u8x16::splat(0x20)).are(byte | 0x20);
+    let in_block = |start: usize, starts: Lanes, ends: Lanes| {
+        let mut places = (are_like(starts, first) & are_like(ends, last)).bits();
+        while places != 0 {
+            let at = start + places.trailing_zeros() as usize;
+            if is_word(text.get(at..at + word.len())?) {
+                return Some(at);
+            }
+            places &= places - 1;
+        }
+        None
+    };
+    let (whole, rest) = ends.as_chunks();
+    let (mut blocks, done) = (text.as_chunks().0.iter().zip(whole).enumerate(), WIDTH * whole.len());
+    blocks
+        .find_map(|(nth, (&starts, &ends))| in_block(WIDTH * nth, Lanes::new(starts), Lanes::new(ends)))
+        .or_else(|| in_block(done, Lanes::at_start_of(&text[done..]), Lanes::at_start_of(rest)))
+}
+
+/// What stands before and after the first `mark`.
+#[inline]
+pub fn split_once<'a>(text: &'a str, mark: &str) -> Option<(&'a str, &'a str)> {
+    find(text.as_bytes(), mark.as_bytes()).map(|at| (&text[..at], &text[at + mark.len()..]))
+}
+
+#[inline]
+pub fn contains(text: &str, word: &str) -> bool {
+    find(text.as_bytes(), word.as_bytes()).is_some()
 }
 
 /// What lies inside the round bracket that has just opened, and what follows it. The end of the text closes it too.
@@ -138,8 +210,13 @@ pub fn first_sixteen(bytes: &[u8]) -> u128 {
     } else if let Some((&low, &high)) = bytes.first_chunk().zip(bytes.last_chunk()) {
         (u64::from(u32::from_le_bytes(low)) | u64::from(u32::from_le_bytes(high)) << (8 * (length - 4)))
             .into()
+    } else if length > 0 {
+        [0, length / 2, length - 1]
+            .iter()
+            .fold(0, |number, &at| number | u32::from(bytes[at]) << (8 * at))
+            .into()
     } else {
-        bytes.iter().rev().fold(0u32, |number, &byte| number << 8 | u32::from(byte)).into()
+        0
     }
 }
 
@@ -155,6 +232,19 @@ mod tests {
             assert_eq!(lanes.are_digits().bits() != 0, byte.is_ascii_digit());
             assert_eq!(lanes.within(0x80..=0xff).bits() != 0, !byte.is_ascii());
             assert_eq!(lanes.to_lower().bytes(), [byte.to_ascii_lowercase(); WIDTH]);
+        }
+    }
+
+    #[test]
+    fn a_word_is_found_wherever_the_standard_search_finds_it() {
+        let text = "a tale of A Table, <TABLE> and a table; añ\0 \0 ".repeat(2);
+        let cuts = || (0..=text.len()).filter(|&at| text.is_char_boundary(at));
+        for part in cuts().flat_map(|at| [&text[..at], &text[at..]]) {
+            for word in ["", "a", " ", "table", "Table", "a table; añ\0 \0 a tale", "\0", "le ", "tablet"] {
+                assert_eq!(find(part.as_bytes(), word.as_bytes()), part.find(word), "{word:?} in {part:?}");
+                let in_any_case = part.to_ascii_lowercase().find(&word.to_ascii_lowercase());
+                assert_eq!(find_ignoring_case(part.as_bytes(), word.as_bytes()), in_any_case);
+            }
         }
     }
 

@@ -10,8 +10,8 @@ use crate::mail::author;
 use crate::mail::content::LinkKind;
 use crate::sketch::hash::Key;
 use crate::text::folded::Folded;
-use crate::text::shingles;
 use crate::text::stopwords::StopSet;
+use crate::text::{lanes, shingles};
 use crate::time::Time;
 use bincode::{Decode, Encode};
 
@@ -154,7 +154,7 @@ fn spells(words: &[&[u8]], site: &str) -> bool {
     let words = &words[..words.len().min(2 * LONGEST_NAME)];
     let mut runs = (1..=words.len()).flat_map(|length| words.windows(length)).map(<[_]>::concat);
     runs.any(|run| {
-        run.len() as f32 >= SPELT_SHARE * label.len() as f32 && memchr::memmem::find(&label, &run).is_some()
+        run.len() as f32 >= SPELT_SHARE * label.len() as f32 && lanes::find(&label, &run).is_some()
     })
 }
 
@@ -204,7 +204,7 @@ fn carrier<'r>(reading: &'r Reading, home: &str) -> Option<&'r str> {
     let fields =
         ["sender", "return-path", "list-unsubscribe"].into_iter().filter_map(|name| header.raw(name));
     let mut hosts = fields.flat_map(|value| {
-        let linked = memchr::memmem::find(value, b"://").map(|at| &value[at + 3..]);
+        let linked = lanes::find(value, b"://").map(|at| &value[at + 3..]);
         let mailed = addresses_in(value).next().map(|address| address.domain);
         linked.map(crate::mail::received::leading_host).into_iter().chain(mailed)
     });

@@ -7,7 +7,9 @@ use crate::features::reading::Reading;
 use crate::label::Label;
 use crate::mail::author::{self, Sharing};
 use crate::mail::header::Address;
+use crate::mail::message::Message;
 use crate::sketch::hash::Key;
+use std::borrow::Cow;
 
 /// Those who answer for a message, from the narrowest to the widest.
 #[derive(Clone, Debug, Default)]
@@ -23,13 +25,21 @@ pub struct Parties {
 }
 
 impl Parties {
-    pub fn of(reading: &Reading, method: Method) -> Self {
-        let message = &reading.message;
-        let mut parties = Self { writer: message.writer.clone(), ..Self::alone(message.author.as_ref()) };
+    pub fn of<'r>(reading: &'r Reading, method: Method) -> Cow<'r, Self> {
         // The header of a bounce is that of the message which it returns.
         if !method.has_guards || reading.is_bounce {
-            return parties;
+            return Cow::Owned(Self::named_in(&reading.message));
         }
+        Cow::Borrowed(reading.parties.get_or_init(|| Self::with_channels(&reading.message)))
+    }
+
+    fn named_in(message: &Message) -> Self {
+        Self { writer: message.writer.clone(), ..Self::alone(message.author.as_ref()) }
+    }
+
+    /// With the list or the service that it came through.
+    fn with_channels(message: &Message) -> Self {
+        let mut parties = Self::named_in(message);
         parties.list = author::list(&message.header);
         let plain_author = message
             .author

@@ -39,10 +39,14 @@ const ABUSED_HOSTS: [&str; 19] = [
 
 pub fn find(reading: &Reading, signs: &mut Signs) {
     of_attachments(reading, signs);
-    reading
-        .links()
-        .filter(|link| link.kind != LinkKind::Source)
-        .for_each(|link| of_link(reading, link, signs));
+    let mut last_host = "";
+    for link in reading.links().filter(|link| link.kind != LinkKind::Source) {
+        // Most links have the host of the one before.
+        if std::mem::replace(&mut last_host, link.host) != link.host {
+            of_host(link.host, signs);
+        }
+        of_anchor(reading, link, signs);
+    }
     of_text(reading, signs);
 }
 
@@ -62,10 +66,13 @@ fn of_attachments(reading: &Reading, signs: &mut Signs) {
     signs.set(Sign::ActivePage, content.attached_active.password || content.attached_active.refresh);
 }
 
-fn of_link(reading: &Reading, link: Link, signs: &mut Signs) {
-    let is_address = link.host.parse::<std::net::IpAddr>().is_ok_and(crate::mail::received::is_public);
+fn of_host(host: &str, signs: &mut Signs) {
+    let is_address = host.parse::<std::net::IpAddr>().is_ok_and(crate::mail::received::is_public);
     signs.set(Sign::BareLink, is_address);
-    signs.set(Sign::AbusedHost, with_parents(link.host).any(|domain| ABUSED_HOSTS.contains(&domain)));
+    signs.set(Sign::AbusedHost, with_parents(host).any(|domain| ABUSED_HOSTS.contains(&domain)));
+}
+
+fn of_anchor(reading: &Reading, link: Link, signs: &mut Signs) {
     if let Some(named) = link.named.map(|named| site(named.as_bytes())) {
         let sender = reading.message.sender.as_ref().map(|sender| sender.domain());
         // Newsletters count clicks through another host, and their text names their own site or the next one.

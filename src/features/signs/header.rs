@@ -8,7 +8,8 @@ use crate::features::fields::{Fields, Kind};
 use crate::features::reading::Reading;
 use crate::mail::header::timestamp;
 use crate::mail::received::{Hop, Received, Source, leading_host};
-use memchr::{memchr, memmem};
+use crate::text::lanes::{Lanes, count_until, find as find_word};
+use memchr::memchr;
 use std::net::IpAddr;
 
 /// A wrong time zone or a drifting clock explains less than this many seconds.
@@ -28,8 +29,7 @@ fn of_author(reading: &Reading, fields: &Fields, signs: &mut Signs) {
     let message = &reading.message;
     let Some(sender) = &message.sender else { return signs.set(Sign::BadFrom, true) };
     signs.set(Sign::BadFrom, !message.other_senders.is_empty());
-    let reply_to =
-        if fields.value(Kind::ReplyTo).is_some() { message.header.addresses("reply-to") } else { Vec::new() };
+    let reply_to = message.header.addresses("reply-to");
     // Lists, forwarders and services put the writer's address there. They say so, or send answers to it.
     if message.display_name.contains('@') && fields.value(Kind::ListId).is_none() {
         let name = message.display_name.to_ascii_lowercase();
@@ -42,7 +42,7 @@ fn of_author(reading: &Reading, fields: &Fields, signs: &mut Signs) {
             .set(Sign::AddressInName, addresses_in(name.as_bytes()).any(is_other) && !name.contains(" via "));
     }
     let is_hidden =
-        !fields.values(Kind::To).chain(fields.values(Kind::Cc)).any(|value| value.contains(&b'@'));
+        !fields.values(Kind::To).chain(fields.values(Kind::Cc)).any(|value| memchr(b'@', value).is_some());
     signs.set(Sign::HiddenRecipients, is_hidden);
     // A contact form names the writer in Reply-To too, but it sends from its own site, to a named recipient.
     if reply_to.iter().any(|to| to != sender && is_freemail(to.domain().as_bytes())) {
@@ -83,7 +83,7 @@ fn of_subject(reading: &Reading, fields: &Fields, signs: &mut Signs) {
         Sign::FalseReply,
         is_reply && fields.value(Kind::Thread).is_none() && !reading.message.content.text.contains('>'),
     );
-    let is_named = |to: RawAddress| to.local.len() >= 4 && memmem::find(subject, to.local).is_some();
+    let is_named = |to: RawAddress| to.local.len() >= 4 && find_word(subject, to.local).is_some();
     signs.set(
         Sign::AddressInSubject,
         subject.contains(&b'@') && fields.addresses(Kind::To).take(1).any(is_named),
@@ -95,7 +95,7 @@ fn of_route(fields: &Fields, signs: &mut Signs) {
     let newest_first = || fields.received.iter().rev().filter(|hop| memchr(b'.', hop.from).is_some());
     // Reading a hop exactly is slow, and most mail has none that could be a sign.
     let first_word = |hop: &Received| is_bare(hop.from.trim_ascii_start().get(4..).unwrap_or_default());
-    if !newest_first().any(|hop| first_word(hop) || numbers(hop.looked_up()).nth(3).is_some()) {
+    if !newest_first().any(|hop| first_word(hop) || has_four_numbers(hop.looked_up())) {
         return;
     }
     let from_outside = newest_first().find_map(|received| match received.hop() {
@@ -117,12 +117,17 @@ fn numbers(name: &[u8]) -> impl Iterator<Item = &[u8]> {
     name.split(|byte| !byte.is_ascii_digit()).filter(|run| !run.is_empty())
 }
 
+fn has_four_numbers(name: &[u8]) -> bool {
+    count_until(name, Lanes::are_digits) < name.len() && numbers(name).nth(3).is_some()
+}
+
 /// Large senders name their hosts after their addresses too, but they say that those send mail.
 fn is_dynamic(name: &[u8], address: IpAddr) -> bool {
     let IpAddr::V4(address) = address.to_canonical() else { return false };
-    let is_in_name = |octet: u8| numbers(name).any(|run| String::from_utf8_lossy(run).parse() == Ok(octet));
+    let is_in_name =
+        |octet: u8| numbers(name).any(|run| str::from_utf8(run).is_ok_and(|run| run.parse() == Ok(octet)));
     address.octets().into_iter().all(is_in_name)
         && !["mail", "smtp", "mta", "mx", "out", "send"]
             .iter()
-            .any(|word| memmem::find(name, word.as_bytes()).is_some())
+            .any(|word| find_word(name, word.as_bytes()).is_some())
 }

@@ -68,7 +68,7 @@ impl Suspect<'_> {
         if answered_at.is_empty() || is_freemail(self.sender.address.domain().as_bytes()) {
             return Ok(false);
         }
-        for address in &answered_at {
+        for address in answered_at {
             let is_at_firm = match name.zip(Domain::of(address.domain())) {
                 Some((name, domain)) => self.is_known_at(name, &domain)?,
                 None => false,
@@ -120,10 +120,9 @@ impl Suspect<'_> {
             return Ok(Some(format!("{} starts like {}, but is another's", shown(), printable(known, 100))));
         }
         let likenesses = if self.has_sent || !own.is_empty() { domain.likenesses() } else { Vec::new() };
-        let resembled =
-            own.iter().find(|own| own.resembles(&domain, &likenesses)).map(|own| own.whole.to_owned());
+        let resembled = own.iter().find(|own| own.resembles(&domain, &likenesses)).map(|own| own.whole);
         if let Some(own) = resembled.or_else(|| self.twin_among_addressees()) {
-            return Ok(Some(format!("{} looks like {}", shown(), printable(&own, 100))));
+            return Ok(Some(format!("{} looks like {}", shown(), printable(own, 100))));
         }
         for &key in &likenesses {
             if self.is_known(key)? {
@@ -165,11 +164,11 @@ impl Suspect<'_> {
     }
 
     /// To may name anyone, so only a domain that looks the very same counts.
-    fn twin_among_addressees(&self) -> Option<String> {
+    fn twin_among_addressees(&self) -> Option<&str> {
         let (_, suffix) = self.domain.whole.split_once('.')?;
         let mut skeleton = None;
-        let to = self.case.reading.message.header.addresses("to").into_iter().take(4);
-        to.map(|to| to.domain().to_owned()).find(|host| {
+        let to = self.case.reading.message.header.addresses("to").iter().take(4);
+        to.map(Address::domain).find(|host| {
             let other = Domain::of(host).filter(|other| *other != self.domain);
             other
                 .filter(|other| other.whole.split_once('.').is_some_and(|parts| parts.1 == suffix))

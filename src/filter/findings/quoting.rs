@@ -9,7 +9,7 @@ use crate::filter::evidence::Evidence;
 use crate::filter::finding::{Findings, Source};
 use crate::filter::reputation::Reputation;
 use crate::mail::authentication::{Authentication, Outcome};
-use crate::mail::header::Address;
+use crate::mail::header::{Address, Header};
 use crate::mail::quoting;
 use crate::mail::received::{self, Received};
 
@@ -48,26 +48,30 @@ pub fn find(case: &Case, evidence: &Evidence, findings: &mut Findings) -> Result
     Ok(())
 }
 
-/// Those whom the mail server names, and those in To and Cc.
-fn recipients(case: &Case) -> Vec<Address> {
-    let named = ["to", "cc"].into_iter().flat_map(|name| case.reading.message.header.addresses(name));
-    case.envelope.recipients.iter().cloned().chain(named).collect()
+/// Those whom the mail server names, and those in these fields.
+fn recipients<'a>(
+    case: &'a Case,
+    header: &'a Header,
+    fields: &'a [&str],
+) -> impl Iterator<Item = &'a Address> {
+    case.envelope.recipients.iter().chain(fields.iter().flat_map(|name| header.addresses(name)))
 }
 
 /// Anyone can write a desk into To, so it must be one at the site where the message was delivered, if that is known.
 fn is_for_desk(case: &Case) -> bool {
-    let delivered = delivered_to(case);
-    let is_here = |desk: &Address| delivered.is_empty() || delivered.iter().any(|to| is_same_site(to, desk));
+    let is_here =
+        |desk| delivered_to(case).next().is_none() || delivered_to(case).any(|to| is_same_site(to, desk));
     let is_desk =
         |to: &Address| to.as_str().split(['@', '+', '-']).next().is_some_and(|name| DESKS.contains(&name));
-    recipients(case).iter().any(|to| is_desk(to) && is_here(to))
+    recipients(case, &case.reading.message.header, &["to", "cc"]).any(|to| is_desk(to) && is_here(to))
 }
 
-fn delivered_to(case: &Case) -> Vec<Address> {
-    let header = case.reading.message.outermost_header();
-    let recorded =
-        ["delivered-to", "x-original-to", "envelope-to"].into_iter().flat_map(|name| header.addresses(name));
-    case.envelope.recipients.iter().cloned().chain(recorded).collect()
+fn delivered_to<'a>(case: &'a Case) -> impl Iterator<Item = &'a Address> {
+    recipients(
+        case,
+        case.reading.message.outermost_header(),
+        &["delivered-to", "x-original-to", "envelope-to"],
+    )
 }
 
 fn is_same_site(one: &Address, other: &Address) -> bool {
@@ -76,16 +80,12 @@ fn is_same_site(one: &Address, other: &Address) -> bool {
 
 /// Someone else at the reader's own site. Spam forges that, so DMARC or the route must bear it out.
 fn is_colleague(case: &Case, sender: &Reputation) -> bool {
-    let (address, delivered) = (&sender.address, delivered_to(case));
-    let is_beside = delivered.iter().any(|to| is_same_site(to, address))
-        && !delivered.iter().any(|to| to.is_same_mailbox(address))
+    let address = &sender.address;
+    let is_beside = delivered_to(case).any(|to| is_same_site(to, address))
+        && !delivered_to(case).any(|to| to.is_same_mailbox(address))
         && !is_freemail(address.domain().as_bytes());
     let Some(site) = registered(address.domain()).filter(|_| is_beside) else { return false };
-    let fields = case.reading.message.outermost_header().fields.iter();
-    let hops = fields
-        .filter(|field| field.name.eq_ignore_ascii_case(b"received"))
-        .map(|field| Received::parse(field.value));
-    let mut hops = hops.peekable();
+    let mut hops = case.reading.message.outermost_header().all("received").map(Received::parse).peekable();
     let is_inside = |hop: Received| match hop.hop().source {
         received::Source::Internal | received::Source::Submission => true,
         // The name must be the one that was looked up, and not the client's own greeting.
