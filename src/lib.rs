@@ -29,6 +29,7 @@
 
 mod auth;
 mod cli;
+mod cpu;
 mod digest;
 mod domains;
 mod engine;

@@ -1,5 +1,6 @@
 //! Where a feature's weight lies, and how a message's features are collected without repeats.
 
+use crate::cpu::with_best_instructions;
 use crate::sketch::hash::Key;
 use crate::text::lanes::{Lanes, bits_where};
 use std::ops::Range;
@@ -85,20 +86,31 @@ impl Group {
     }
 
     #[inline(always)]
-    fn place(self, feature: u32) -> FeatureIndex {
-        let cells = self.view().cells();
+    fn placing(self) -> impl Fn(u32) -> FeatureIndex {
         // Each group has its own multiplier, so a feature has a weight of its own in each.
-        let hash = u64::from(feature).wrapping_mul(Key(self as u64).derive(0) | 1) >> 32;
-        (cells.start as u64 + ((hash * cells.len() as u64) >> 32)) as FeatureIndex
+        let multiplier = Key(self as u64).derive(0) | 1;
+        let (high, low) = ((multiplier >> 32) as u32, multiplier as u32);
+        let (start, length) = (self.view().cells().start as u32, self.view().cells().len() as u32);
+        let upper_half = |a: u32, b: u32| ((u64::from(a) * u64::from(b)) >> 32) as u32;
+        // The upper half of the feature times the multiplier, in steps that vector instructions have.
+        move |feature| {
+            start + upper_half(upper_half(feature, low).wrapping_add(feature.wrapping_mul(high)), length)
+        }
     }
 
     pub fn cell_of(self, key: Key) -> FeatureIndex {
-        self.place(key.high())
+        self.placing()(key.high())
     }
 
     pub fn cell_of_gram(self, gram: &[u8; 4]) -> FeatureIndex {
-        self.place(u32::from_le_bytes(*gram))
+        self.placing()(u32::from_le_bytes(*gram))
     }
+}
+
+#[inline(always)]
+fn grams_of(bytes: &[u8]) -> impl Iterator<Item = u32> {
+    (0..bytes.len().saturating_sub(3))
+        .map(|at| bytes[at..].first_chunk().map_or(0, |gram| u32::from_le_bytes(*gram)))
 }
 
 /// Hashes features to cells, and keeps each cell once, without sorting.
@@ -118,52 +130,69 @@ impl Collector {
         self.seen.fill(0);
     }
 
-    /// Repeats come too irregularly to predict, so this does not branch on them.
     #[inline(always)]
-    fn add(&mut self, group: Group, features: impl ExactSizeIterator<Item = u32>) {
+    fn add(&mut self, group: Group, features: impl Iterator<Item = u32>) {
         let start = self.cells.len();
-        self.cells.resize(start + features.len(), 0);
-        let room = &mut self.cells[start..];
-        let mut kept = 0;
-        for feature in features {
-            let cell = group.place(feature);
-            let word = &mut self.seen[cell as usize % SEEN / 32];
-            let before = *word;
-            *word = before | 1 << (cell % 32);
-            room[kept] = cell;
-            kept += usize::from(before >> (cell % 32) & 1 == 0);
-        }
+        self.cells.extend(features);
+        self.settle(group, start);
+    }
+
+    /// Turns the features from `start` on into cells. Repeats come too irregularly to predict, so it drops them
+    /// without a branch.
+    fn settle(&mut self, group: Group, start: usize) {
+        let (cells, seen) = (&mut self.cells[start..], &mut self.seen);
+        let kept = with_best_instructions(
+            #[inline(always)]
+            move || {
+                let place = group.placing();
+                for cell in cells.iter_mut() {
+                    *cell = place(*cell);
+                }
+                let mut kept = 0;
+                for at in 0..cells.len() {
+                    let cell = cells[at];
+                    let word = &mut seen[cell as usize % SEEN / 32];
+                    let before = *word;
+                    *word = before | 1 << (cell % 32);
+                    cells[kept] = cell;
+                    kept += usize::from(*word != before);
+                }
+                kept
+            },
+        );
         self.cells.truncate(start + kept);
     }
 
     #[inline(always)]
-    pub fn keys(&mut self, group: Group, keys: impl ExactSizeIterator<Item = Key>) {
+    pub fn keys(&mut self, group: Group, keys: impl Iterator<Item = Key>) {
         self.add(group, keys.map(Key::high));
     }
 
     #[inline(always)]
     pub fn grams(&mut self, group: Group, bytes: &[u8]) {
-        self.add(group, bytes.array_windows().map(|gram| u32::from_le_bytes(*gram)));
+        self.add(group, grams_of(bytes));
     }
 
     /// Leaves out the 4-grams with a digit. In a header those are mostly times and ids.
     #[inline(always)]
     pub fn grams_without_digits(&mut self, group: Group, bytes: &[u8]) {
         const STEP: usize = 61;
+        let first = self.cells.len();
         for start in (0..bytes.len().saturating_sub(3)).step_by(STEP) {
             let mut last = [b'0'; 64];
-            let block = bytes[start..].first_chunk().unwrap_or_else(|| {
+            let block: &[u8; 64] = bytes[start..].first_chunk().unwrap_or_else(|| {
                 last[..bytes.len() - start].copy_from_slice(&bytes[start..]);
                 &last
             });
             let digits = bits_where(block, Lanes::are_digits);
             let mut starts = !(digits | digits >> 1 | digits >> 2 | digits >> 3) & ((1 << STEP) - 1);
-            let grams = (0..starts.count_ones()).map(|_| {
-                let start = (starts.trailing_zeros() as usize).min(STEP - 1);
-                starts &= starts.wrapping_sub(1);
-                block[start..].first_chunk().map_or(0, |gram| u32::from_le_bytes(*gram))
-            });
-            self.add(group, grams);
+            while starts != 0 {
+                let first = starts.trailing_zeros() as usize;
+                let run = &block[first..first + (starts >> first).trailing_ones() as usize + 3];
+                self.cells.extend(grams_of(run));
+                starts &= starts.wrapping_add(1 << first);
+            }
         }
+        self.settle(group, first);
     }
 }

@@ -81,10 +81,11 @@ pub struct Fields<'a> {
 
 impl<'a> Fields<'a> {
     pub fn of(header: &'a Header) -> Self {
-        let mut fields = Self { written: Vec::with_capacity(24), received: Vec::with_capacity(8) };
+        let mut fields = Self { written: Vec::with_capacity(20), received: Vec::with_capacity(8) };
         for field in header.fields.iter().rev().filter(|field| field.name.len() <= LONGEST_NAME) {
-            let halves = [field.name, field.name.get(LONGEST_NAME / 2..).unwrap_or_default()];
-            let lower = halves.map(|half| Lanes::at_start_of(half).to_lower().bytes());
+            let half =
+                |start| Lanes::at_start_of(field.name.get(start..).unwrap_or_default()).to_lower().bytes();
+            let lower = [half(0), half(LONGEST_NAME / 2)];
             let name = &lower.as_flattened()[..field.name.len()];
             if name == b"received" && fields.received.len() < MOST_HOPS {
                 fields.received.push(Received::parse(field.value));

@@ -11,6 +11,7 @@ use crate::mail::part::{Kind, Part};
 use crate::mail::transfer::Transfer;
 use crate::sketch::hash::Key;
 use crate::text::folded::Folded;
+use crate::text::lanes::Lanes;
 use bincode::{Decode, Encode};
 use std::fmt;
 use xxhash_rust::xxh3::Xxh3Default;
@@ -88,11 +89,22 @@ fn first_half(header: &Header) -> [u8; 8] {
 /// Of as many bytes as there is room for, those that no mail program changes: all but white space and the `>` of
 /// mbox quoting.
 fn solid<'a>(bytes: &[u8], room: &'a mut [u8]) -> &'a [u8] {
-    let mut kept = 0;
-    for &byte in bytes {
-        let Some(place) = room.get_mut(kept) else { break };
-        *place = byte;
-        kept += usize::from((byte > b' ') & (byte != b'>'));
+    let (mut kept, is_loose) = (0, |b: Lanes| b.within(0..=b' ') | b.are(b'>'));
+    for chunk in bytes.chunks(16) {
+        // Most of the bytes in mail are base64, which has long runs with nothing to leave out.
+        if let (Some(&whole), Some(place)) = (chunk.first_chunk(), room[kept..].first_chunk_mut())
+            && is_loose(Lanes::new(whole)).bits() == 0
+        {
+            (*place, kept) = (whole, kept + whole.len());
+            continue;
+        }
+        for &byte in chunk {
+            if kept == room.len() {
+                return room;
+            }
+            room[kept] = byte;
+            kept += usize::from((byte > b' ') & (byte != b'>'));
+        }
     }
     &room[..kept]
 }

@@ -39,8 +39,9 @@ pub(super) fn add(hops: &[Received], builder: &mut Builder) -> Vec<Option<Relay>
         lower.clear();
         lanes::push_lower_padded(&hop.whole[..hop.whole.len().min(LONGEST_HOP)], &mut lower);
         words::split(&lower, &mut found);
-        builder.collector.keys(Group::Route, found.iter().map(|word| word.key));
-        builder.collector.keys(Group::Route, [Key(Key(number).derive(0))].into_iter());
+        builder
+            .collector
+            .keys(Group::Route, found.iter().map(|word| word.key).chain([Key(Key(number).derive(0))]));
         builder.end_segment();
     }
     hops.iter().map(Relay::of).collect()

@@ -7,6 +7,7 @@ use super::fusion::{Fusion, ViewMargins};
 use super::relays::CommonRelays;
 use super::svm::{self, Feature, SCALE_STEP, Table};
 use super::tuning::{Purpose, Tuning};
+use crate::cpu::with_best_instructions;
 use crate::error::Result;
 use crate::features::cells::{CELLS, FeatureIndex, Group, VIEWS, View};
 use crate::features::example::Example;
@@ -82,15 +83,24 @@ impl Cells<'_> {
         }
     }
 
-    #[inline]
     fn sum(self, cells: &[FeatureIndex]) -> Sum {
         // Two copies of the loop, so that neither asks for each cell which layout it has.
-        match self {
-            Self::All(_) => cells.iter().fold(Sum::default(), |sum, &cell| sum.plus(Sum::of(self.get(cell)))),
-            Self::Seen { .. } => {
-                cells.iter().fold(Sum::default(), |sum, &cell| sum.plus(Sum::of(self.get(cell))))
-            }
+        with_best_instructions(
+            #[inline(always)]
+            || match self {
+                Self::All(_) => self.add_up(cells),
+                Self::Seen { .. } => self.add_up(cells),
+            },
+        )
+    }
+
+    #[inline(always)]
+    fn add_up(self, cells: &[FeatureIndex]) -> Sum {
+        let mut sum = Sum::default();
+        for &cell in cells {
+            sum = sum.plus(Sum::of(self.get(cell)));
         }
+        sum
     }
 }
 

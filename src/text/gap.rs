@@ -13,7 +13,7 @@ const REACH: usize = 8 << 10;
 pub fn find(text: &str) -> Option<usize> {
     let bytes = text.as_bytes();
     let mut done = 0;
-    for (nth, block) in bytes[..bytes.len().min(REACH)].as_chunks().0.iter().enumerate() {
+    for (nth, block) in bytes[..bytes.len().min(REACH)].as_chunks::<64>().0.iter().enumerate() {
         // Such a run holds a line end with no letter in the seven bytes after it, which prose seldom has.
         let mut near = bits_where(block, |b| b.to_lower().within(b'a'..=b'z'));
         near |= near >> 1;

@@ -24,6 +24,15 @@ impl Lanes {
         Self::new(first_sixteen(bytes).to_le_bytes())
     }
 
+    /// With zeros after so many bytes.
+    #[inline(always)]
+    pub fn cut_at(self, length: usize) -> Self {
+        const PLACES: [u8; WIDTH] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15];
+        let places = u8x16::from_array(PLACES);
+        let are_past = places.max(u8x16::splat(length.min(WIDTH) as u8)).simd_eq(places);
+        Self(self.0 & !are_past)
+    }
+
     #[inline(always)]
     pub fn bytes(self) -> [u8; WIDTH] {
         self.0.to_array()
@@ -104,9 +113,10 @@ impl std::ops::Not for Hits {
 
 /// A bit for each byte that passes a test.
 #[inline(always)]
-pub fn bits_where(block: &[u8; 64], test: impl Fn(Lanes) -> Hits) -> u64 {
-    let quarters = block.as_chunks().0.iter().enumerate();
-    quarters.fold(0, |bits, (nth, &bytes)| bits | u64::from(test(Lanes::new(bytes)).bits()) << (WIDTH * nth))
+pub fn bits_where<const N: usize>(block: &[u8; N], test: impl Fn(Lanes) -> Hits) -> u64 {
+    const { assert!(N <= 64 && N.is_multiple_of(WIDTH)) };
+    let parts = block.as_chunks().0.iter().enumerate();
+    parts.fold(0, |bits, (nth, &bytes)| bits | u64::from(test(Lanes::new(bytes)).bits()) << (WIDTH * nth))
 }
 
 /// The number of bytes before the first that passes a test, or of all.

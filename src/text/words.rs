@@ -1,6 +1,7 @@
 //! Finds and hashes the words of folded text.
 
 use super::lanes::{bits_where, count_until, first_sixteen};
+use crate::cpu::with_best_instructions;
 use crate::sketch::hash::Key;
 use std::ops::Range;
 
@@ -20,12 +21,21 @@ impl Word {
 /// Replaces `words` with the runs of letters and digits in `text`.
 pub fn split(text: &[u8], words: &mut Vec<Word>) {
     words.clear();
+    with_best_instructions(
+        #[inline(always)]
+        || add_words(text, words),
+    );
+}
+
+#[inline(always)]
+fn add_words(text: &[u8], words: &mut Vec<Word>) {
     // A bit for each byte turns the search for word edges into counting zeros.
     let (blocks, rest) = text.as_chunks::<64>();
     let mut last = [b' '; 64];
     last[..rest.len()].copy_from_slice(rest);
     let (mut carry, mut start) = (0, 0);
-    for (index, block) in blocks.iter().chain([&last]).enumerate() {
+    for index in 0..=blocks.len() {
+        let block = blocks.get(index).unwrap_or(&last);
         let letters = bits_where(block, |b| b.within(0x80..=0xff) | b.within(b'a'..=b'z') | b.are_digits());
         let after_letters = letters << 1 | carry;
         let (mut starts, mut ends) = (letters & !after_letters, !letters & after_letters);
@@ -37,17 +47,18 @@ pub fn split(text: &[u8], words: &mut Vec<Word>) {
         if carry == 0 {
             start = next(&mut starts);
         }
-        words.extend((0..ends.count_ones()).map(|_| {
-            let (start, end) = (std::mem::replace(&mut start, next(&mut starts)), next(&mut ends));
-            Word { key: key_at(text, start, end), start: start as u32, end: end as u32 }
-        }));
+        while ends != 0 {
+            let end = next(&mut ends);
+            words.push(Word { key: key_at(text, start, end), start: start as u32, end: end as u32 });
+            start = next(&mut starts);
+        }
         carry = letters >> 63;
     }
 }
 
-#[inline]
+#[inline(always)]
 fn key_at(text: &[u8], start: usize, end: usize) -> Key {
-    match text[start..].first_chunk() {
+    match text.get(start..start + 16).and_then(<[u8]>::first_chunk) {
         Some(&bytes) if end - start <= 16 => Key::of_short(u128::from_le_bytes(bytes) & MASKS[end - start]),
         _ => key_of(&text[start..end]),
     }

@@ -1,7 +1,7 @@
 //! The syntax of CSS: rules, declarations, comments and escapes.
 
 use super::media;
-use crate::text::lanes::count_until;
+use crate::text::lanes::{count_until, split_once};
 use std::borrow::Cow;
 
 /// The selectors and the declarations of each rule that holds on every screen.
@@ -13,7 +13,11 @@ pub fn rules(css: &str) -> impl Iterator<Item = (&str, &str)> {
         if css.as_bytes()[at] == b'{' {
             if depth == top {
                 let after_statements = memchr::memrchr(b';', before.as_bytes()).map_or(0, |at| at + 1);
-                head = before[after_statements..].trim().trim_start_matches("<!--").trim_start();
+                head = before[after_statements..].trim();
+                while let Some(rest) = head.strip_prefix("<!--") {
+                    head = rest;
+                }
+                head = head.trim_start();
                 top += usize::from(media::always_applies(head));
             }
             depth += 1;
@@ -37,6 +41,7 @@ pub struct Declaration<'a> {
 pub fn declarations(mut text: &str) -> impl Iterator<Item = Declaration<'_>> {
     std::iter::from_fn(move || {
         loop {
+            text = &text[count_until(text.as_bytes(), |b| !b.are_white())..];
             let bytes = text.as_bytes();
             let colon = count_until(bytes, |b| b.within(b':'..=b';'));
             if *bytes.get(colon)? == b';' {
@@ -49,7 +54,7 @@ pub fn declarations(mut text: &str) -> impl Iterator<Item = Declaration<'_>> {
                 match bytes.get(end) {
                     Some(b'!') => bang = bang.or(Some(end)),
                     Some(b'(') => {
-                        let name = bytes[..end].last_chunk::<3>().map(|name| name.map(|byte| byte | 0x20));
+                        let name = bytes[..end].last_chunk().map(|[a, b, c]| [a | 0x20, b | 0x20, c | 0x20]);
                         has_function |=
                             matches!(name.as_ref(), Some(b"var" | b"alc" | b"min" | b"max" | b"amp"));
                     }
@@ -57,7 +62,7 @@ pub fn declarations(mut text: &str) -> impl Iterator<Item = Declaration<'_>> {
                 }
             }
             let (name, value) =
-                (text[..colon].trim_ascii(), text[colon + 1..bang.unwrap_or(end)].trim_ascii());
+                (text[..colon].trim_ascii_end(), text[colon + 1..bang.unwrap_or(end)].trim_ascii());
             text = text.get(end + 1..).unwrap_or_default();
             return Some(Declaration { name, value, is_important: bang.is_some(), has_function });
         }
@@ -71,9 +76,9 @@ pub fn plain(css: &str) -> Cow<'_, str> {
     }
     let mut text = Vec::with_capacity(css.len());
     let mut rest = css;
-    while let Some((before, comment)) = rest.split_once("/*") {
+    while let Some((before, comment)) = split_once(rest, "/*") {
         text.extend_from_slice(before.as_bytes());
-        rest = comment.split_once("*/").map_or("", |(_, after)| after);
+        rest = split_once(comment, "*/").map_or("", |(_, after)| after);
     }
     text.extend_from_slice(rest.as_bytes());
     undo_escapes(&mut text);

@@ -273,7 +273,7 @@ impl Block {
     pub fn compile(text: &str) -> Self {
         let mut block = Self::default();
         for css::Declaration { name, value, is_important, has_function } in css::declarations(text) {
-            let Some(property) = Property::named(Name::new(name)) else {
+            let Some(property) = Property::named(Name::within(text, name)) else {
                 if name.starts_with("--") && block.variables.len() < values::MOST_VARIABLES {
                     block.variables.extend(Variable::new(name, value));
                 }

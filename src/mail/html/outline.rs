@@ -5,7 +5,7 @@
 use super::elements::Role;
 use super::tokens::{Attribute, Name, Token, Tokens};
 use super::{css, media};
-use crate::text::lanes::bits_where;
+use crate::text::lanes::find_ignoring_case;
 use std::borrow::Cow;
 use std::ops::Range;
 
@@ -84,19 +84,8 @@ fn is_for_any_screen(attributes: &[Attribute]) -> bool {
 
 /// Where `<style` last stands, in any letter case.
 fn last_style_tag(html: &[u8]) -> Option<usize> {
-    let is_at = |&at: &usize| html.get(at..at + 6).is_some_and(|tag| tag.eq_ignore_ascii_case(b"<style"));
-    let mut end = html.len();
-    // Few tags have a `y` in their third place, so only those are compared.
-    while let Some(start) = end.checked_sub(64) {
-        let y_at = html.get(start + 3..).and_then(<[u8]>::first_chunk);
-        let opens = html[start..].first_chunk().map_or(0, |block| bits_where(block, |b| b.are(b'<')));
-        let likely = opens & y_at.map_or(u64::MAX, |block| bits_where(block, |b| b.to_lower().are(b'y')));
-        if likely != 0
-            && let Some(at) = (start..end).rev().filter(|at| likely >> (at - start) & 1 == 1).find(is_at)
-        {
-            return Some(at);
-        }
-        end = start;
-    }
-    (0..end).rev().find(is_at)
+    // Few tags have a `y` in their third place, so a search for this much is seldom held up.
+    let next = |&at: &usize| Some(at + 1 + find_ignoring_case(&html[at + 1..], b"<sty")?);
+    let found = std::iter::successors(find_ignoring_case(html, b"<sty"), next);
+    found.filter(|&at| html.get(at + 4..at + 6).is_some_and(|end| end.eq_ignore_ascii_case(b"le"))).last()
 }

@@ -10,7 +10,7 @@ use super::sheet::{Match, Sheet};
 use super::steps::Steps;
 use super::style::{Display, Look};
 use super::tokens::{Attribute, Name, Token};
-use super::tree::{Element, NodeId, Tree};
+use super::tree::{Element, NameSet, NodeId, Tree};
 use super::values::Variables;
 use crate::mail::budget::Budget;
 use crate::mail::content::{Content, LinkKind};
@@ -30,11 +30,12 @@ const LONGEST_ADDRESS: usize = 64 << 10;
 
 pub fn read(html: &str, budget: &mut Budget, content: &mut Content) {
     content.markup.reserve(MOST_MARKUP.saturating_sub(content.markup.len()));
-    content.text.reserve(html.len().min(1 << 16));
+    content.text.reserve(html.len().min(1 << 16) / 2);
     let (outline, sheets) = Outline::new(html);
     let mut variables = Variables::default();
     let sheet = Sheet::new(sheets.iter().map(|sheet| &**sheet), &mut variables);
     let mut page = Page {
+        html,
         content,
         sheet: &sheet,
         tree: (!sheet.is_empty()).then(Tree::new),
@@ -67,6 +68,7 @@ struct Open {
 }
 
 struct Page<'a, 'h> {
+    html: &'h str,
     content: &'a mut Content,
     sheet: &'a Sheet<'a>,
     /// Only a page with rules needs one.
@@ -91,9 +93,9 @@ impl<'h> Page<'_, 'h> {
     fn visit(&mut self, token: Token<'h, '_>) -> Option<Name> {
         match token {
             Token::Text(text) => self.text(text),
-            Token::Close(name) => self.close(Name::new(name)),
+            Token::Close(name) => self.close(Name::within(self.html, name)),
             Token::Open { name, attributes, source } => {
-                let tag = Name::new(name);
+                let tag = Name::within(self.html, name);
                 return (self.open(tag, attributes, source) == Role::Raw).then_some(tag);
             }
         }
@@ -110,7 +112,8 @@ impl<'h> Page<'_, 'h> {
     }
 
     fn text(&mut self, text: &str) {
-        let is_blank = text.trim_ascii_start().is_empty();
+        let indent = count_until(text.as_bytes(), |b| !b.are_white());
+        let is_blank = indent == text.len();
         let holder = if is_blank { self.open.last() } else { self.holder_of_text() };
         let look = holder.map_or(Look::PAGE, |open| open.look);
         if is_blank {
@@ -123,7 +126,7 @@ impl<'h> Page<'_, 'h> {
         if look.shows_text() {
             self.turn_to(look.turns);
             let start = self.content.text.len();
-            self.show(text);
+            self.show(text, indent);
             self.is_line_blank = !self.content.has_words_from(start);
             self.blank_lines *= usize::from(self.is_line_blank);
         } else {
@@ -135,12 +138,11 @@ impl<'h> Page<'_, 'h> {
     }
 
     /// Indentation becomes one space here, which spares folding it byte by byte.
-    fn show(&mut self, text: &str) {
-        let is_space = |c: char| c.is_ascii_whitespace();
-        if text.starts_with(is_space) {
+    fn show(&mut self, text: &str, indent: usize) {
+        if indent > 0 {
             self.content.break_word();
         }
-        let mut rest = text.trim_ascii();
+        let mut rest = text[indent..].trim_ascii_end();
         // Nearly every entity in mail is this one, and the general decoder is slow.
         while let (before, entity) = rest.split_at(count_until(rest.as_bytes(), |b| b.are(b'&')))
             && !entity.is_empty()
@@ -157,7 +159,7 @@ impl<'h> Page<'_, 'h> {
             rest = after;
         }
         self.content.show(rest);
-        if text.ends_with(is_space) {
+        if text.ends_with(|c: char| c.is_ascii_whitespace()) {
             self.content.break_word();
         }
     }
@@ -191,7 +193,7 @@ impl<'h> Page<'_, 'h> {
         if let Some(ended) = role.ends().and_then(|ended| self.find(ended, |open| open.role == ended)) {
             self.open.truncate(ended);
         }
-        let mut element = Element { tag, id: "", classes: "", source };
+        let mut element = Element { tag, id: "", classes: "", source, attributes: NameSet::default() };
         let hints = self.attributes(&mut element, role, attributes);
         let open = self.styled(element, role, &hints);
         if self.turns > 0 {
@@ -255,7 +257,7 @@ impl<'h> Page<'_, 'h> {
         role: Role,
         attributes: &[Attribute<'h>],
     ) -> Hints<'h> {
-        let tag = element.tag;
+        let (html, tag) = (self.html, element.tag);
         let mut hints = Hints { is_hidden: role == Role::Unshown, ..Hints::default() };
         hints.is_closed = tag.as_bytes() == b"dialog";
         let tag_key = tag.key();
@@ -267,8 +269,10 @@ impl<'h> Page<'_, 'h> {
         }
         // Backwards, so that the first of a repeated attribute wins.
         for &Attribute { name, value } in attributes.iter().rev() {
-            let name = Name::new(name);
-            self.note(|| tag_key.then(name.key()));
+            let name = Name::within(self.html, name);
+            let key = name.key();
+            element.attributes.add(key);
+            self.note(|| tag_key.then(key));
             match (name.as_bytes(), tag.as_bytes()) {
                 (b"style", _) => hints.inline = value,
                 (b"class", _) => element.classes = value,
@@ -312,7 +316,7 @@ impl<'h> Page<'_, 'h> {
                 (b"popover", _) => hints.is_closed = true,
                 _ => {}
             }
-            self.note(|| name.key().then(Name::new(value).key()));
+            self.note(|| key.then(Name::within(html, value).key()));
         }
         hints
     }
@@ -367,6 +371,7 @@ impl<'h> Page<'_, 'h> {
         }
     }
 
+    #[inline(always)]
     fn note(&mut self, markup: impl FnOnce() -> Key) {
         if self.content.markup.len() < MOST_MARKUP {
             self.content.markup.push(markup());

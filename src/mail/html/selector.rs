@@ -4,7 +4,7 @@ use super::steps::Steps;
 use super::tokens::{Name, Token, Tokens};
 use super::tree::{Element, NameSet, NodeId, Tree};
 use crate::sketch::hash::Key;
-use crate::text::lanes::until_closed;
+use crate::text::lanes::{may_hold, until_closed};
 
 const LONGEST: usize = 400;
 const MOST_TESTS: usize = 24;
@@ -14,8 +14,8 @@ const DEEPEST: usize = 2;
 pub struct Selector<'s> {
     /// From the subject outwards.
     tests: Vec<Test<'s>>,
-    /// Names that must be among those of the subject's ancestors.
-    ancestors: NameSet,
+    /// Names that must be among those of the subject and its ancestors.
+    names: NameSet,
     /// The numbers of ids, of classes and their like, and of tags.
     pub specificity: [u8; 3],
     /// It does not depend on what comes later in the page, as `:last-child` does.
@@ -76,7 +76,7 @@ impl<'s> Selector<'s> {
 
     fn nested(text: &'s str, depth: usize) -> Option<Self> {
         let mut selector =
-            Self { tests: Vec::new(), ancestors: NameSet::default(), specificity: [0; 3], is_certain: true };
+            Self { tests: Vec::new(), names: NameSet::default(), specificity: [0; 3], is_certain: true };
         let mut rest = text.trim_ascii();
         if rest.is_empty() || rest.len() > LONGEST || depth > DEEPEST {
             return None;
@@ -108,16 +108,14 @@ impl<'s> Selector<'s> {
             }
         }
         selector.tests.reverse();
-        let mut is_ancestor = false;
+        let mut is_sibling = false;
         for test in &selector.tests {
             match test {
-                Test::Parent | Test::Ancestor => is_ancestor = true,
-                Test::PreviousSibling | Test::EarlierSibling => is_ancestor = false,
-                _ => test
-                    .name()
-                    .filter(|_| is_ancestor)
-                    .into_iter()
-                    .for_each(|name| selector.ancestors.add(name)),
+                Test::Parent | Test::Ancestor => is_sibling = false,
+                Test::PreviousSibling | Test::EarlierSibling => is_sibling = true,
+                _ if is_sibling => {}
+                Test::Attribute(name, _) => selector.names.add(Name::new(name).key()),
+                _ => test.name().into_iter().for_each(|name| selector.names.add(name)),
             }
         }
         (selector.size() <= MOST_TESTS).then_some(selector)
@@ -178,7 +176,7 @@ impl<'s> Selector<'s> {
     /// Nothing matches once the steps have run out.
     #[inline]
     pub fn matches(&self, tree: &Tree, node: NodeId, steps: &mut Steps) -> bool {
-        tree.may_be_below(node, self.ancestors) && holds(&self.tests, tree, node, steps) && steps.are_left()
+        tree.may_have(node, self.names) && holds(&self.tests, tree, node, steps) && steps.are_left()
     }
 }
 
@@ -246,6 +244,10 @@ fn holds(tests: &[Test], tree: &Tree, id: NodeId, steps: &mut Steps) -> bool {
 }
 
 fn has_attribute(element: &Element, name: &str, wanted: Option<&(char, Box<str>)>) -> bool {
+    let sought = wanted.map_or(name, |(_, value)| value);
+    if !may_hold(element.source.as_bytes(), sought.as_bytes()) {
+        return false;
+    }
     let mut tokens = Tokens::new(element.source);
     let Some(Token::Open { attributes, .. }) = tokens.next_token() else { return false };
     let Some(found) = attributes.iter().find(|own| own.name.eq_ignore_ascii_case(name)) else { return false };

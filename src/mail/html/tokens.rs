@@ -2,7 +2,7 @@
 //! wherever that decides what a reader sees.
 
 use crate::sketch::hash::Key;
-use crate::text::lanes::{Hits, Lanes, count_until, first_sixteen};
+use crate::text::lanes::{Hits, Lanes, count_until};
 
 #[derive(Debug, PartialEq)]
 pub enum Token<'a, 't> {
@@ -50,8 +50,7 @@ impl<'a> Tokens<'a> {
                 }
                 [b'<', b'!', b'-', b'-', ..] => self.comment(),
                 [b'<', b'!' | b'?' | b'/', ..] => {
-                    self.take_until(|b| b.are(b'>'));
-                    self.skip(1);
+                    self.skip(1 + count_until(self.rest(), |b| b.are(b'>')));
                 }
                 [_, after @ ..] => {
                     let start = self.at;
@@ -97,19 +96,6 @@ impl<'a> Tokens<'a> {
         self.at = (self.at + bytes).min(self.html.len());
     }
 
-    /// `ends` must only match ASCII, so that the cut falls between characters.
-    #[inline(always)]
-    fn take_until(&mut self, ends: impl Fn(Lanes) -> Hits) -> &'a str {
-        let start = self.at;
-        self.at += count_until(self.rest(), ends);
-        &self.html[start..self.at]
-    }
-
-    #[inline(always)]
-    fn skip_while(&mut self, is_gap: impl Fn(u8) -> bool) {
-        self.at += self.rest().iter().take_while(|&&byte| is_gap(byte)).count();
-    }
-
     fn comment(&mut self) {
         let rest = self.rest();
         let ends = |&at: &usize| rest[..at].ends_with(b"--") || (at > 6 && rest[..at].ends_with(b"--!"));
@@ -117,46 +103,58 @@ impl<'a> Tokens<'a> {
     }
 
     fn tag(&mut self, opener: usize) -> &'a str {
-        let is_gap = |byte: u8| byte.is_ascii_whitespace() || byte == b'/';
-        self.skip(opener);
-        let name = self.take_until(ends_tag_name);
+        let mut rest = &self.html[self.at + opener..];
+        let name = take_until(&mut rest, ends_tag_name);
         self.attributes.clear();
-        // Most tags have no attributes.
-        if let [b'>', ..] = self.rest() {
-            self.at += 1;
-            return name;
-        }
         loop {
-            self.skip_while(is_gap);
-            match self.rest().first() {
-                None | Some(b'>') => break,
-                Some(b'=') => self.skip(1),
-                Some(_) => {}
+            match rest.as_bytes() {
+                [] | [b'>', ..] => break,
+                [gap, ..] if gap.is_ascii_whitespace() || *gap == b'/' => {
+                    rest = &rest[1..];
+                    continue;
+                }
+                [b'=', ..] => rest = &rest[1..],
+                _ => {}
             }
-            let name = self.take_until(|b| ends_tag_name(b) | b.are(b'='));
-            self.skip_while(|byte| byte.is_ascii_whitespace());
-            let value = if self.rest().first() == Some(&b'=') { self.value() } else { "" };
+            let name = take_until(&mut rest, |b| ends_tag_name(b) | b.are(b'='));
+            let value = take_value(&mut rest);
             // Of a repeated attribute the first counts. The cap keeps a hostile tag small.
             if self.attributes.len() < 64 || name.eq_ignore_ascii_case("style") && self.attributes.len() < 66
             {
                 self.attributes.push(Attribute { name, value });
             }
         }
-        self.skip(1);
+        self.at = self.html.len() - rest.len().saturating_sub(1);
         name
     }
+}
 
-    fn value(&mut self) -> &'a str {
-        self.skip(1);
-        self.skip_while(|byte| byte.is_ascii_whitespace());
-        let Some(&quote @ (b'"' | b'\'')) = self.rest().first() else {
-            return self.take_until(|b| b.are_white() | b.are(b'>'));
+/// `ends` must only match ASCII, so that the cut falls between characters.
+#[inline(always)]
+fn take_until<'a>(text: &mut &'a str, ends: impl Fn(Lanes) -> Hits) -> &'a str {
+    let taken;
+    (taken, *text) = text.split_at(count_until(text.as_bytes(), ends));
+    taken
+}
+
+/// Takes what follows an attribute's name.
+#[inline(always)]
+fn take_value<'a>(text: &mut &'a str) -> &'a str {
+    let quote = if let Some(value) = text.strip_prefix("=\"") {
+        *text = value;
+        b'"'
+    } else {
+        let Some(value) = text.trim_ascii_start().strip_prefix('=') else { return "" };
+        *text = value.trim_ascii_start();
+        let &[quote @ (b'"' | b'\''), ..] = text.as_bytes() else {
+            return take_until(text, |b| b.are_white() | b.are(b'>'));
         };
-        self.skip(1);
-        let value = self.take_until(|b| b.are(quote));
-        self.skip(1);
-        value
-    }
+        *text = &text[1..];
+        quote
+    };
+    let value = take_until(text, |b| b.are(quote));
+    *text = text.get(1..).unwrap_or_default();
+    value
 }
 
 #[inline(always)]
@@ -174,8 +172,21 @@ pub struct Name {
 impl Name {
     #[inline]
     pub fn new(name: &str) -> Self {
-        let bytes = Lanes::new(first_sixteen(name.as_bytes()).to_le_bytes()).to_lower().bytes();
+        let bytes = Lanes::at_start_of(name.as_bytes()).to_lower().bytes();
         Self { bytes, length: name.len().min(16) as u8 }
+    }
+
+    /// The same for a name that is a slice of `page`. The bytes after it spare a branch on its length.
+    #[inline(always)]
+    pub fn within(page: &str, name: &str) -> Self {
+        let start = name.as_ptr().addr().wrapping_sub(page.as_ptr().addr());
+        let Some(&bytes) = page.as_bytes().get(start..).and_then(<[u8]>::first_chunk) else {
+            return Self::new(name);
+        };
+        Self {
+            bytes: Lanes::new(bytes).cut_at(name.len()).to_lower().bytes(),
+            length: name.len().min(16) as u8,
+        }
     }
 
     #[inline]

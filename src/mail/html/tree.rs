@@ -14,11 +14,13 @@ pub struct Element<'a> {
     pub classes: &'a str,
     /// The whole start tag, in which other attributes are looked up.
     pub source: &'a str,
+    /// The names of its attributes.
+    pub attributes: NameSet,
 }
 
 impl Element<'_> {
     pub fn named(tag: &str) -> Self {
-        Self { tag: Name::new(tag), id: "", classes: "", source: "" }
+        Self { tag: Name::new(tag), id: "", classes: "", source: "", attributes: NameSet::default() }
     }
 
     /// Its id, its classes and its tag.
@@ -39,18 +41,19 @@ impl Element<'_> {
     }
 }
 
-/// A Bloom filter of ids, classes and tags. With it most selectors fail without a walk through the ancestors.
+/// A Bloom filter of ids, classes, tags and attributes. With it most selectors fail without a look at any element.
 #[derive(Clone, Copy, Default)]
 pub struct NameSet(u128);
 
 impl NameSet {
+    #[inline]
     pub fn add(&mut self, name: Key) {
         self.0 |= 1 << (name.0 % 128);
     }
 
     fn with(mut self, element: &Element) -> Self {
         element.for_each_name(|name| self.add(name));
-        self
+        Self(self.0 | element.attributes.0)
     }
 }
 
@@ -87,9 +90,9 @@ impl<'a> Tree<'a> {
         &self.0[id.0 as usize]
     }
 
-    /// False if the node's ancestors surely lack one of these names.
+    /// False if the node and its ancestors surely lack one of these names.
     #[inline]
-    pub fn may_be_below(&self, id: NodeId, wanted: NameSet) -> bool {
+    pub fn may_have(&self, id: NodeId, wanted: NameSet) -> bool {
         // A late tag may have given the body more names since the node was added.
         wanted.0 & !(self.node(id).names.0 | self.node(Self::BODY).names.0) == 0
     }

@@ -27,7 +27,8 @@ pub fn length(value: &str, em: f32) -> Option<f32> {
 pub fn length_with(value: &str, em: &dyn Fn() -> f32) -> Option<f32> {
     let unit = value.bytes().rev().take_while(|&byte| byte.is_ascii_alphabetic() || byte == b'%').count();
     let (number, unit) = value.split_at(value.len() - unit);
-    let number: f32 = number.parse().ok()?;
+    // Nearly every length is a small whole number, which is far quicker to read.
+    let number = number.parse::<u16>().map(f32::from).or_else(|_| number.parse::<f32>()).ok()?;
     let scale = match Name::new(unit).as_bytes() {
         b"" | b"px" => 1.0,
         b"pt" => 4.0 / 3.0,
