@@ -3,6 +3,7 @@
 use super::header::{Header, Parameters, Place, lines};
 use super::transfer::Transfer;
 use memchr::memmem;
+use std::sync::LazyLock;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Kind {
@@ -94,12 +95,12 @@ impl<'a> Part<'a> {
 /// The parts between the boundary lines. The last runs to the end if the closing line is missing.
 pub struct Sections<'a, 'b> {
     pub rest: Option<&'a [u8]>,
-    finder: memmem::Finder<'b>,
+    boundary: &'b [u8],
 }
 
 impl<'a, 'b> Sections<'a, 'b> {
     fn new(body: &'a [u8], boundary: &'b [u8]) -> Self {
-        let mut sections = Self { rest: Some(body), finder: memmem::Finder::new(boundary) };
+        let mut sections = Self { rest: Some(body), boundary };
         sections.next();
         sections
     }
@@ -109,20 +110,13 @@ impl<'a> Iterator for Sections<'a, '_> {
     type Item = &'a [u8];
 
     fn next(&mut self) -> Option<&'a [u8]> {
+        static DASHES: LazyLock<memmem::Finder> = LazyLock::new(|| memmem::Finder::new("\n--"));
         let rest = self.rest.take()?;
-        let mut from = 0;
-        while let Some(at) = self.finder.find(&rest[from..]).map(|at| from + at) {
-            let line = lines(&rest[at..]).next()?;
-            // A boundary of dashes also matches from the line's own two dashes.
-            let start = at - rest[from..at].iter().rev().take(2).take_while(|&&byte| byte == b'-').count();
-            from = at + line.len();
-            if start > 0 && rest[start - 1] != b'\n' {
-                continue;
-            }
-            let tail =
-                rest[start..from].strip_prefix(b"--").and_then(|l| l.strip_prefix(self.finder.needle()));
+        for start in [0].into_iter().chain(DASHES.find_iter(rest).map(|at| at + 1)) {
+            let line = lines(&rest[start..]).next().unwrap_or_default();
+            let tail = line.strip_prefix(b"--").and_then(|line| line.strip_prefix(self.boundary));
             match tail.map(<[u8]>::trim_ascii) {
-                Some(b"") => self.rest = Some(&rest[from..]),
+                Some(b"") => self.rest = Some(&rest[start + line.len()..]),
                 Some(b"--") => {}
                 _ => continue,
             }

@@ -1,7 +1,10 @@
 //! Transfer encodings, decoded as forgivingly as mail clients do.
 
 use super::lines::lines;
+use crate::text::lanes::{bits_where, count_until};
+use base64::Engine;
 use std::borrow::Cow;
+use std::sync::LazyLock;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Transfer {
@@ -34,16 +37,22 @@ impl Transfer {
 
 const FOREIGN: u8 = 0xff;
 
-const SEXTETS: [u8; 256] = {
-    let alphabet = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
+const SEXTETS: [u8; 256] = places_in(&[b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/"]);
+const NIBBLES: [u8; 256] = places_in(&[b"0123456789ABCDEF", b"0123456789abcdef"]);
+
+/// For each byte, its place in one of these alphabets.
+const fn places_in(mut alphabets: &[&[u8]]) -> [u8; 256] {
     let mut table = [FOREIGN; 256];
-    let mut index = 0;
-    while index < 64 {
-        table[alphabet[index] as usize] = index as u8;
-        index += 1;
+    while let [alphabet, rest @ ..] = alphabets {
+        let mut index = 0;
+        while index < alphabet.len() {
+            table[alphabet[index] as usize] = index as u8;
+            index += 1;
+        }
+        alphabets = rest;
     }
     table
-};
+}
 
 /// Whether a body labelled base64 was never encoded: its opening has words of uneven length.
 fn is_prose(body: &[u8]) -> bool {
@@ -72,11 +81,41 @@ fn count_foreign(line: &[u8]) -> usize {
         .sum()
 }
 
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+static STRICT: LazyLock<base64::engine::Simd> =
+    LazyLock::new(|| base64::engine::Simd::standard(base64::engine::general_purpose::NO_PAD));
+#[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
+static STRICT: LazyLock<base64::engine::GeneralPurpose> =
+    LazyLock::new(|| base64::engine::general_purpose::STANDARD_NO_PAD);
+
+/// Decodes the flawless lines of one width with which nearly every body starts. Gives that width if there were any.
+fn take_even_lines(body: &mut &[u8], out: &mut Vec<u8>) -> Option<usize> {
+    const AT_ONCE: usize = 32;
+    let first = lines(body).next()?;
+    let (stride, width) = (first.len(), first.trim_ascii_end().len());
+    let mut joined = Vec::with_capacity(body.len().min(AT_ONCE * width));
+    while width > 0 && width % 4 == 0 {
+        // The last line is left over, since it may be padded.
+        let even = body[..body.len().saturating_sub(4)].chunks_exact(stride).take(AT_ONCE);
+        joined.clear();
+        for line in even.take_while(|line| line[width..].iter().eq(&first[width..])) {
+            joined.extend_from_slice(&line[..width]);
+        }
+        let length = out.len();
+        if joined.is_empty() || STRICT.decode_vec(&joined, out).is_err() {
+            out.truncate(length);
+            break;
+        }
+        *body = &body[joined.len() / width * stride..];
+    }
+    (!out.is_empty()).then_some(width)
+}
+
 /// Skips stray characters, starts afresh after padding, and stops at a footer added after the data.
-pub fn base64(body: &[u8]) -> Vec<u8> {
+pub fn base64(mut body: &[u8]) -> Vec<u8> {
     let mut out = Vec::with_capacity(body.len() / 4 * 3);
     let (mut bits, mut count, mut may_end) = (0u32, 0, false);
-    let mut width = None;
+    let mut width = take_even_lines(&mut body, &mut out);
     for line in lines(body).map(<[u8]>::trim_ascii) {
         let foreign = count_foreign(line);
         let padding = line.iter().rev().take_while(|&&byte| byte == b'=').count().min(2);
@@ -121,24 +160,36 @@ pub fn base64(body: &[u8]) -> Vec<u8> {
 
 /// A bad escape stands for itself.
 fn quoted_printable(mut body: &[u8]) -> Vec<u8> {
-    let mut out = Vec::with_capacity(body.len());
-    let hex = |byte: Option<&u8>| char::from(*byte?).to_digit(16);
-    while let Some(at) = memchr::memchr(b'=', body) {
-        out.extend_from_slice(&body[..at]);
-        body = &body[at + 1..];
-        if let (Some(high), Some(low)) = (hex(body.first()), hex(body.get(1))) {
-            out.push((high * 16 + low) as u8);
-            body = &body[2..];
+    const BLOCK: usize = 32;
+    let (mut out, mut length) = (vec![0; body.len() + BLOCK], 0);
+    let hex = |byte: Option<&u8>| Some(NIBBLES[usize::from(*byte?)]).filter(|&nibble| nibble != FOREIGN);
+    loop {
+        // HTML has an escape every few words, and a copy of fixed size is quicker than an exact one.
+        let plain = if let Some(block) = body.first_chunk::<BLOCK>() {
+            out[length..length + BLOCK].copy_from_slice(block);
+            (bits_where(block, |b| b.are(b'=')) | 1 << BLOCK).trailing_zeros() as usize
+        } else {
+            out[length..length + body.len()].copy_from_slice(body);
+            count_until(body, |b| b.are(b'='))
+        };
+        (body, length) = (&body[plain..], length + plain);
+        if plain == BLOCK {
             continue;
         }
-        let blanks = body.iter().take_while(|byte| b" \t\r".contains(byte)).count();
-        match body.get(blanks) {
-            Some(b'\n') => body = &body[blanks + 1..],
-            Some(_) => out.push(b'='),
-            None => body = &[],
+        let Some(escape) = body.get(1..) else { break };
+        if let (Some(high), Some(low)) = (hex(escape.first()), hex(escape.get(1))) {
+            out[length] = high << 4 | low;
+            (body, length) = (&escape[2..], length + 1);
+            continue;
         }
+        let blanks = escape.iter().take_while(|byte| matches!(byte, b' ' | b'\t' | b'\r')).count();
+        (body, length) = match escape.get(blanks) {
+            Some(b'\n') => (&escape[blanks + 1..], length),
+            Some(_) => (escape, length + 1),
+            None => break,
+        };
     }
-    out.extend_from_slice(body);
+    out.truncate(length);
     out
 }
 
@@ -161,7 +212,24 @@ mod tests {
     }
 
     #[test]
+    fn a_flaw_among_even_lines_costs_no_other_line() {
+        let bytes = Vec::from_iter((0..4000u32).map(|nth| (nth * nth % 251) as u8));
+        let encoded = base64::prelude::BASE64_STANDARD.encode(&bytes);
+        for (end, flawed) in [("\n", usize::MAX), ("\r\n", 0), ("\n", 31), ("\r\n", 32), ("\n", 69)] {
+            let lines = encoded.as_bytes().chunks(76).enumerate();
+            let line = |(nth, line): (usize, &[u8])| {
+                [line, if nth == flawed { b" " } else { b"" }, end.as_bytes()].concat()
+            };
+            assert_eq!(base64(&Vec::from_iter(lines.flat_map(line))), bytes, "{end:?} {flawed}");
+        }
+    }
+
+    #[test]
     fn bad_escapes_stand_for_themselves() {
         assert_eq!(quoted_printable(b"a=3d=3Db= \r\nc == =ZZ="), b"a==bc == =ZZ");
+        for plain in (0..40).map(|length| "x".repeat(length)) {
+            let decoded = quoted_printable(format!("{plain}=3D{plain}=\n{plain}").as_bytes());
+            assert_eq!(decoded, format!("{plain}={plain}{plain}").as_bytes());
+        }
     }
 }

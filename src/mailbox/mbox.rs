@@ -1,7 +1,9 @@
 //! Streams the messages of an mbox.
 
 use crate::mail::header::{Header, Place, field_name, is_blank, is_mbox_separator, is_usual, lines};
+use memchr::memmem::Finder;
 use std::io::{self, BufRead, Read};
+use std::sync::LazyLock;
 
 /// A longer line is read in pieces, none of which can be a separator.
 const LONGEST_LINE: u64 = 1 << 16;
@@ -14,7 +16,8 @@ pub fn is_folder_data(message: &[u8]) -> bool {
 
 /// Whether bytes that open with a `From ` line have another message after the first.
 pub fn holds_several(bytes: &[u8]) -> bool {
-    memchr::memmem::find_iter(bytes, b"\nFrom ").any(|at| {
+    static FROM: LazyLock<Finder> = LazyLock::new(|| Finder::new("\nFrom "));
+    FROM.find_iter(bytes).any(|at| {
         let mut next = lines(&bytes[at + 1..]);
         !bytes[..at].trim_ascii_start().is_empty()
             && next.next().is_some_and(is_mbox_separator)

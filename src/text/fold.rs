@@ -13,6 +13,8 @@ use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
 
 const BLOCK: usize = 64;
+/// It forces text to run from right to left.
+const OVERRIDE: char = '\u{202e}';
 
 /// What folding noticed on its way.
 #[derive(Clone, Copy, Debug, Default)]
@@ -68,8 +70,12 @@ impl Folder<'_> {
             let bytes = text.as_bytes();
             let start = bytes[..at].iter().rposition(u8::is_ascii_whitespace).map_or(0, |space| space + 1);
             let end = bytes[at..].iter().position(u8::is_ascii_whitespace).map_or(bytes.len(), |n| at + n);
-            fold_ascii(&bytes[..start], self.out);
-            self.note_latin(&bytes[..start]);
+            if !bytes[..start].trim_ascii_start().is_empty() {
+                fold_ascii(&bytes[..start], self.out);
+                self.note_latin(&bytes[..start]);
+            } else if start > 0 {
+                self.space();
+            }
             self.unicode(&text[start..end]);
             text = &text[end..];
         }
@@ -81,6 +87,9 @@ impl Folder<'_> {
 
     /// Takes ASCII text.
     fn note_latin(&mut self, text: &[u8]) {
+        if self.primed && self.recent == [Alphabet::Latin; 3] {
+            return;
+        }
         let words = text.rsplit(|byte| !byte.is_ascii_alphabetic()).take(12);
         // These letters have no twin in another alphabet.
         let is_plain =
@@ -92,24 +101,35 @@ impl Folder<'_> {
     }
 
     fn unicode(&mut self, token: &str) {
-        if token.chars().all(is_normal) {
-            token.chars().for_each(|c| self.character(c));
-        } else {
-            self.note_invisible(token);
+        let is_space = |c: char| c.is_whitespace() || is_blank(c);
+        if token.chars().all(|c| is_space(c) || (is_invisible(c) && c != OVERRIDE)) {
+            // Newsletters pad their first line with hundreds of these.
+            if token.chars().any(is_space) {
+                self.space();
+            }
+            return;
+        }
+        let (mut rest, mut has_invisible) = (token, false);
+        while let Some((at, _)) = rest.char_indices().find(|&(_, c)| !is_normal(c)) {
+            // Only a run of other characters is normalised, with the one before it, which an accent may join.
+            let (plain, odd) = rest.split_at(rest.floor_char_boundary(at.saturating_sub(1)));
+            let length = rest[at..].find(is_normal).map_or(odd.len(), |length| at - plain.len() + length);
+            plain.chars().for_each(|c| self.character(c));
+            has_invisible |= odd[..length].contains(is_invisible);
             // The acute accent is a common apostrophe, which normalising would turn into a space.
-            let visible = token.chars().filter(|&c| !is_invisible(c)).map(|c| match c {
+            let visible = odd[..length].chars().filter(|&c| !is_invisible(c)).map(|c| match c {
                 '´' => '\'',
-                c if is_blank(c) => ' ',
+                c if is_space(c) => ' ',
                 c => c,
             });
-            // Newsletters pad their first line with hundreds of invisible characters, and nothing else.
-            if visible.clone().all(|c| c.is_ascii() || c == '\u{a0}') {
-                visible.for_each(|c| self.character(c));
-            } else {
-                visible.nfkc().filter(|&c| !is_decoration(c)).for_each(|c| self.character(plain_latin(c)));
-            }
+            visible.nfkc().filter(|&c| !is_decoration(c)).for_each(|c| self.character(plain_latin(c)));
+            rest = &odd[length..];
         }
+        rest.chars().for_each(|c| self.character(c));
         self.end_word();
+        if has_invisible {
+            self.note_invisible(token);
+        }
     }
 
     fn note_invisible(&mut self, token: &str) {
@@ -117,7 +137,7 @@ impl Folder<'_> {
         let (mut last, mut is_after_invisible, mut is_split) = (None, false, false);
         for c in token.chars().filter(|&c| c != '\u{ad}') {
             if !c.is_ascii() && is_invisible(c) {
-                self.findings.has_override |= c == '\u{202e}';
+                self.findings.has_override |= c == OVERRIDE;
                 is_after_invisible = true;
             } else {
                 is_split |= is_after_invisible && is_letter(last) && is_letter(Some(c));
@@ -128,11 +148,11 @@ impl Folder<'_> {
     }
 
     fn character(&mut self, c: char) {
-        if c.is_control() && !c.is_whitespace() {
-            return;
-        }
         if c.is_ascii_alphanumeric() || (!c.is_ascii() && is_in_word(c)) {
             return self.word.push(c);
+        }
+        if c.is_control() && !c.is_whitespace() {
+            return;
         }
         self.end_word();
         match c {
@@ -150,6 +170,7 @@ impl Folder<'_> {
         }
     }
 
+    #[inline]
     fn space(&mut self) {
         if self.out.last().is_some_and(|&last| last != b' ') {
             self.out.push(b' ');
@@ -157,13 +178,20 @@ impl Folder<'_> {
     }
 
     fn push(&mut self, c: char) {
-        self.out.extend_from_slice(c.encode_utf8(&mut [0; 4]).as_bytes());
+        let mut bytes = [0; 4];
+        let end = self.out.len() + c.encode_utf8(&mut bytes).len();
+        self.out.extend_from_slice(&bytes);
+        self.out.truncate(end);
     }
 
+    #[inline]
     fn end_word(&mut self) {
-        if self.word.is_empty() {
-            return;
+        if !self.word.is_empty() {
+            self.write_word();
         }
+    }
+
+    fn write_word(&mut self) {
         let mut word = std::mem::take(&mut self.word);
         let alphabet = self.alphabet_of(&word);
         for c in word.drain(..) {
@@ -206,14 +234,22 @@ impl Folder<'_> {
 }
 
 fn is_in_word(c: char) -> bool {
-    !is_unspaced(c) && (c.is_alphanumeric() || (c >= '\u{300}' && is_combining_mark(c)))
+    match c {
+        // The general tables are slow, and these are most of what mail has.
+        'À'..='ɏ' => c != '×' && c != '÷',
+        'Ѐ'..='ҁ' => true,
+        '\u{a0}' | '\u{2000}'..='\u{206f}' | '\u{1f300}'..='\u{1faff}' => false,
+        _ => !is_unspaced(c) && (c.is_alphanumeric() || (c >= '\u{300}' && is_combining_mark(c))),
+    }
 }
 
 /// Whether normalising would leave a character alone, or only turn one space into another. This holds for
-/// most accented, Cyrillic and Han text, and is far cheaper to ask.
+/// most text and most emoji, and is far cheaper to ask.
 fn is_normal(c: char) -> bool {
-    matches!(c, '\0'..='\x7f' | '\u{a0}'..='§' | '©' | '«' | '®' | '°' | '·' | '»' | '¿'..='ı' | 'Ѐ'..='џ' | '–' | '—'
-        | '‘'..='•' | '€' | '\u{4e00}'..='\u{9fff}' | '\u{fffd}')
+    c.is_ascii()
+        || matches!(c, '\u{a0}'..='§' | '©' | '«' | '®' | '°' | '·' | '»' | '¿'..='ı' | 'Ĵ'..='ľ' | 'Ł'..='ň' | 'Ŋ'..='ž'
+        | 'ά'..='ώ' | 'Ѐ'..='џ' | '–' | '—' | '‘'..='•' | '€' | '←'..='⇿' | '─'..='➿' | '、'..='】' | 'ぁ'..='ゖ'
+        | 'ァ'..='ー' | '\u{4e00}'..='\u{9fff}' | '가'..='힣' | '\u{fffd}' | '\u{1f300}'..='\u{1faff}')
 }
 
 fn fold_ascii(text: &[u8], out: &mut Vec<u8>) {
@@ -323,6 +359,17 @@ mod tests {
             "a\u{a0}f\u{200b}r\u{ad}e\u{2060}e c\u{336}o\u{336}py,\u{2003}\u{202e}Pa\0ul",
         ] {
             assert_eq!(fold(disguised), "a free copy, paul", "{disguised}");
+        }
+    }
+
+    #[test]
+    fn the_characters_that_skip_normalising_need_none() {
+        use super::{is_blank, is_decoration, is_invisible, is_normal, plain_latin};
+        use unicode_normalization::{IsNormalized, is_nfkc_quick};
+        for c in ('\0'..=char::MAX).filter(|&c| is_normal(c) && c != '\u{a0}') {
+            // "Yes" also means that it never joins the character before it.
+            assert_eq!(is_nfkc_quick([c].into_iter()), IsNormalized::Yes, "{c:?}");
+            assert!(!is_blank(c) && !is_decoration(c) && !is_invisible(c) && plain_latin(c) == c, "{c:?}");
         }
     }
 
