@@ -1,7 +1,6 @@
-//! Quick looks at addresses and host names in raw header values. They feed hashes, so they need not be exact.
+//! Quick looks at host names, and at the addresses that a text mentions.
 
 use crate::domains::site;
-use crate::mail::header::Address;
 use crate::mail::received::leading_host;
 
 fn is_name_byte(byte: u8) -> bool {
@@ -15,18 +14,8 @@ pub struct RawAddress<'a> {
     pub domain: &'a [u8],
 }
 
-impl RawAddress<'_> {
-    pub fn is(self, address: &Address) -> bool {
-        address
-            .as_str()
-            .as_bytes()
-            .get(..self.local.len())
-            .is_some_and(|local| local.eq_ignore_ascii_case(self.local))
-            && self.domain.eq_ignore_ascii_case(address.domain().as_bytes())
-            && address.as_str().len() == self.local.len() + 1 + self.domain.len()
-    }
-}
-
+/// Whatever looks like an address in free text, such as a name, a body or a Message-ID. Who sent a message and who
+/// gets it is only ever asked of `mail::address`.
 pub fn addresses_in(value: &[u8]) -> impl Iterator<Item = RawAddress<'_>> {
     memchr::memchr_iter(b'@', value).map(move |at| {
         let is_local = |byte: &&u8| is_name_byte(**byte) || matches!(byte, b'+' | b'=');

@@ -90,9 +90,9 @@ impl Facts {
             facts.add_agreements(reading, fields, &author);
         }
         if !facts.has(Fact::OwnName) {
-            let mailbox = address.as_str().rsplit_once('@').map_or("", |(mailbox, _)| mailbox);
-            let is_strange =
-                !author.name.is_empty() && !author.name.spells(mailbox) && !facts.has(Fact::NamedInText);
+            let is_strange = !author.name.is_empty()
+                && !author.name.spells(address.local())
+                && !facts.has(Fact::NamedInText);
             let is_dressed_up = !message.content.markup.is_empty() && !reading.hosts.is_empty();
             facts.set(Fact::StrangeName, is_strange && !is_free && is_dressed_up);
             facts.set(Fact::FreemailAlias, is_strange && is_free);

@@ -3,7 +3,6 @@
 //! Only named fields do. What a receiving host, another filter or a mail client adds differs between a Junk
 //! folder and an archive for reasons that a newly arriving message does not share.
 
-use super::addresses::{RawAddress, addresses_in};
 use super::route::MOST_HOPS;
 use crate::mail::header::{Field, Header};
 use crate::mail::received::Received;
@@ -107,9 +106,5 @@ impl<'a> Fields<'a> {
 
     pub fn value(&self, kind: Kind) -> Option<&'a [u8]> {
         self.values(kind).next()
-    }
-
-    pub fn addresses(&self, kind: Kind) -> impl Iterator<Item = RawAddress<'a>> {
-        self.values(kind).flat_map(addresses_in)
     }
 }

@@ -8,6 +8,7 @@ use super::reading::Reading;
 use crate::domains::site;
 use crate::mail::authentication::Outcome;
 use crate::mail::header::{decode_text, lines};
+use crate::mail::message::Message;
 use crate::sketch::hash::Key;
 use crate::text::lanes::{self, Hits, Lanes};
 use crate::text::words;
@@ -45,8 +46,8 @@ pub(super) fn add(reading: &Reading, fields: &Fields, builder: &mut Builder) {
             text.truncate(start);
         }
     }
-    let sender = reading.message.sender.as_ref();
-    let is_to_self = sender.is_some_and(|sender| fields.addresses(Kind::To).any(|to| to.is(sender)));
+    let Message { header, sender, .. } = &reading.message;
+    let is_to_self = sender.as_ref().is_some_and(|sender| header.addresses("to").contains(sender));
     keys.push(Key::of(if is_to_self { b"to the sender" } else { b"to another" }));
 
     builder.collector.keys(Group::HeaderWords, keys.into_iter());
@@ -184,12 +185,14 @@ fn consistency(reading: &Reading, fields: &Fields) -> Vec<Key> {
     let is_sent_from = !own.is_empty() && fields.received.iter().any(|hop| names_own(hop.from));
     let is_looked_up = is_sent_from && fields.received.iter().any(|hop| is_own(hop.looked_up()));
     let links = reading.hosts.iter().map(|host| is_own(host.as_bytes())).max();
+    let id = fields.values(Kind::MessageId).flat_map(addresses_in).next();
+    let reply_to = reading.message.header.addresses("reply-to").last();
     let findings = [
         u64::from(is_sent_from),
         u64::from(is_looked_up),
         agreement(links),
-        agreement(fields.addresses(Kind::MessageId).next().map(|id| is_own(id.domain))),
-        agreement(fields.addresses(Kind::ReplyTo).last().map(|address| is_own(address.domain))),
+        agreement(id.map(|id| is_own(id.domain))),
+        agreement(reply_to.map(|address| is_own(address.domain().as_bytes()))),
     ];
     let mut keys: Vec<_> =
         (1..).zip(findings).map(|(aspect, finding)| Key(Key(aspect).derive(finding as u32))).collect();

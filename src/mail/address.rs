@@ -51,6 +51,11 @@ impl Address {
         self.0.split(['+', '@']).next() == other.0.split(['+', '@']).next() && self.domain() == other.domain()
     }
 
+    /// What stands before the last `@`.
+    pub fn local(&self) -> &str {
+        &self.0[..self.0.len().saturating_sub(self.domain().len() + 1)]
+    }
+
     pub fn domain(&self) -> &str {
         &self.0[self.0.bytes().rposition(|byte| byte == b'@').map_or(0, |at| at + 1)..]
     }

@@ -72,7 +72,7 @@ pub enum Sharing {
 
 /// `None` for an address that has one writer, as nearly all do.
 pub fn sharing(header: &Header, sender: &Address, display_name: &str) -> Option<Sharing> {
-    let mailbox = sender.as_str().rsplit_once('@')?.0;
+    let mailbox = sender.local();
     let is_unanswered = contains(mailbox, "reply") && contains(mailbox, "no");
     let is_relay = RELAYING_WORDS.iter().any(|word| contains(mailbox, word))
         || (is_unanswered && header.raw("in-reply-to").is_some());

@@ -6,9 +6,9 @@ use crate::features::addresses::{RawAddress, addresses_in, is_freemail, is_withi
 use crate::features::facts::is_signed;
 use crate::features::fields::{Fields, Kind};
 use crate::features::reading::Reading;
-use crate::mail::header::timestamp;
+use crate::mail::header::{Address, timestamp};
 use crate::mail::received::{Hop, Received, Source, leading_host};
-use crate::text::lanes::{Lanes, count_until, find as find_word};
+use crate::text::lanes::{self, Lanes, count_until, find_ignoring_case};
 use memchr::memchr;
 use std::net::IpAddr;
 
@@ -36,7 +36,9 @@ fn of_author(reading: &Reading, fields: &Fields, signs: &mut Signs) {
         let is_other = |named: RawAddress| {
             named.domain.contains(&b'.')
                 && !is_within(sender.domain().as_bytes(), site(named.domain))
-                && !reply_to.iter().any(|to| named.is(to))
+                && !reply_to
+                    .iter()
+                    .any(|to| to.local().as_bytes() == named.local && to.domain().as_bytes() == named.domain)
         };
         signs
             .set(Sign::AddressInName, addresses_in(name.as_bytes()).any(is_other) && !name.contains(" via "));
@@ -83,10 +85,11 @@ fn of_subject(reading: &Reading, fields: &Fields, signs: &mut Signs) {
         Sign::FalseReply,
         is_reply && fields.value(Kind::Thread).is_none() && !reading.message.content.text.contains('>'),
     );
-    let is_named = |to: RawAddress| to.local.len() >= 4 && find_word(subject, to.local).is_some();
+    let is_named =
+        |to: &Address| to.local().len() >= 4 && find_ignoring_case(subject, to.local().as_bytes()).is_some();
     signs.set(
         Sign::AddressInSubject,
-        subject.contains(&b'@') && fields.addresses(Kind::To).take(1).any(is_named),
+        subject.contains(&b'@') && reading.message.header.addresses("to").first().is_some_and(is_named),
     );
 }
 
@@ -129,5 +132,5 @@ fn is_dynamic(name: &[u8], address: IpAddr) -> bool {
     address.octets().into_iter().all(is_in_name)
         && !["mail", "smtp", "mta", "mx", "out", "send"]
             .iter()
-            .any(|word| find_word(name, word.as_bytes()).is_some())
+            .any(|word| lanes::find(name, word.as_bytes()).is_some())
 }
