@@ -10,7 +10,7 @@ use crate::mail::authentication::Outcome;
 use crate::mail::header::{decode_text, lines};
 use crate::mail::message::Message;
 use crate::sketch::hash::Key;
-use crate::text::lanes::{self, Hits, Lanes};
+use crate::text::lanes::{self, Lanes, places};
 use crate::text::words;
 
 const LONGEST_VALUE: usize = 200;
@@ -125,20 +125,6 @@ fn add_shapes(written: &Written, keys: &mut Vec<Key>) {
         }
         _ => {}
     }
-}
-
-/// The places of the bytes that pass a test. A loop over all bytes would mispredict at each of them.
-#[inline(always)]
-fn places(value: &[u8], test: impl Fn(Lanes) -> Hits) -> impl Iterator<Item = usize> {
-    (0..value.len()).step_by(16).flat_map(move |start| {
-        let rest = &value[start..];
-        let mut bits = test(Lanes::at_start_of(rest)).bits() & ((1 << rest.len().min(16)) - 1);
-        std::iter::from_fn(move || {
-            let at = (bits != 0).then(|| start + bits.trailing_zeros() as usize);
-            bits &= bits.wrapping_sub(1);
-            at
-        })
-    })
 }
 
 /// The first signs of an address list's punctuation.

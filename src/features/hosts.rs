@@ -4,7 +4,7 @@ use crate::domains;
 use crate::mail::content::{Content, LinkKind};
 use crate::mail::{limits, redirects};
 use crate::text::is_drawn;
-use crate::text::lanes::count_until;
+use crate::text::lanes::{count_until, places};
 use std::borrow::Cow;
 use url::Url;
 
@@ -169,7 +169,7 @@ fn parse_written(link: &str) -> Option<Parsed<'_>> {
 
 fn written(text: &str) -> impl Iterator<Item = &str> {
     let (bytes, mut done) = (text.as_bytes(), 0);
-    memchr::memchr_iter(b':', bytes).filter_map(move |colon| {
+    places(bytes, |b| b.are(b':')).filter_map(move |colon| {
         if colon < done || !matches!(bytes[colon + 1..], [b'/', b'/', ..] | [b'\\', b'\\', ..]) {
             return None;
         }

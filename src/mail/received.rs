@@ -12,7 +12,7 @@
 //! reads them word by word, for the few fields on which trust depends.
 
 use super::envelope::ReversePath;
-use crate::text::lanes::{Lanes, count_until, find, until_closed};
+use crate::text::lanes::{Lanes, count_until, find, places, until_closed};
 use std::net::IpAddr;
 
 const LONGEST_FIELD: usize = 4 << 10;
@@ -64,7 +64,7 @@ impl<'a> Received<'a> {
                 && whole.get(at + 1).is_some_and(u8::is_ascii_whitespace)
                 && whole.get(at.wrapping_sub(2)).is_none_or(u8::is_ascii_whitespace)
         };
-        match memchr::memchr_iter(b'y', whole).find(is_keyword) {
+        match places(whole, |b| b.are(b'y')).find(is_keyword) {
             Some(at) => Self { value, whole, from: &whole[..at - 1], by: whole[at + 1..].trim_ascii_start() },
             None => Self { value, whole, from: whole, by: &[] },
         }

@@ -4,7 +4,7 @@
 //! to. Such a site keeps its own host, and `onward` finds what it names.
 
 use super::transfer::base64;
-use crate::text::lanes::{Lanes, count_until};
+use crate::text::lanes::{Lanes, count_until, places};
 
 const MOST_LAYERS: usize = 4;
 /// So many pieces of one link that start like an address are decoded.
@@ -176,11 +176,11 @@ fn named_in(link: &str) -> Option<String> {
         ["url", "u", "redirect", "redir", "target", "dest", "destination", "goto", "link"];
     let bytes = link.as_bytes();
     // Past the scheme's own slashes.
-    let mut at = 8.min(bytes.len());
+    let start = 8.min(bytes.len());
     let mut tries = 0;
-    while at < bytes.len() && tries < MOST_TRIES {
-        at += 1 + count_until(&bytes[at..], |b| b.are(b'=') | b.are(b'/') | b.are(b'?') | b.are(b'#'));
-        let rest = link.get(at..)?;
+    for mark in places(&bytes[start..], |b| b.are(b'=') | b.are(b'/') | b.are(b'?') | b.are(b'#')) {
+        let at = start + mark + 1;
+        let rest = link.get(at..).filter(|_| tries < MOST_TRIES)?;
         let mut value = || {
             tries += 1;
             rest.split(['&', ' ']).next().unwrap_or_default()

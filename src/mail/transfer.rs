@@ -1,7 +1,7 @@
 //! Transfer encodings, decoded as forgivingly as mail clients do.
 
 use super::lines::lines;
-use crate::text::lanes::{bits_where, count_until};
+use crate::text::lanes::places;
 use base64::Engine;
 use std::borrow::Cow;
 use std::sync::LazyLock;
@@ -159,37 +159,31 @@ pub fn base64(mut body: &[u8]) -> Vec<u8> {
 }
 
 /// A bad escape stands for itself.
-fn quoted_printable(mut body: &[u8]) -> Vec<u8> {
-    const BLOCK: usize = 32;
-    let (mut out, mut length) = (vec![0; body.len() + BLOCK], 0);
-    let hex = |byte: Option<&u8>| Some(NIBBLES[usize::from(*byte?)]).filter(|&nibble| nibble != FOREIGN);
-    loop {
-        // HTML has an escape every few words, and a copy of fixed size is quicker than an exact one.
-        let plain = if let Some(block) = body.first_chunk::<BLOCK>() {
-            out[length..length + BLOCK].copy_from_slice(block);
-            (bits_where(block, |b| b.are(b'=')) | 1 << BLOCK).trailing_zeros() as usize
-        } else {
-            out[length..length + body.len()].copy_from_slice(body);
-            count_until(body, |b| b.are(b'='))
-        };
-        (body, length) = (&body[plain..], length + plain);
-        if plain == BLOCK {
+fn quoted_printable(body: &[u8]) -> Vec<u8> {
+    const LINE: usize = 80;
+    let (mut out, mut done) = (Vec::with_capacity(body.len() + LINE), 0);
+    let hex = |at: usize| Some(NIBBLES[usize::from(*body.get(at)?)]).filter(|&nibble| nibble != FOREIGN);
+    for at in places(body, |b| b.are(b'=')) {
+        // HTML has an escape every few words, and a copy of fixed size that is cut back is quicker than an exact one.
+        let end = out.len() + at - done;
+        match body[done..].first_chunk::<LINE>().filter(|_| at - done <= LINE) {
+            Some(line) => out.extend_from_slice(line),
+            None => out.extend_from_slice(&body[done..at]),
+        }
+        out.truncate(end);
+        if let (Some(high), Some(low)) = (hex(at + 1), hex(at + 2)) {
+            out.push(high << 4 | low);
+            done = at + 3;
             continue;
         }
-        let Some(escape) = body.get(1..) else { break };
-        if let (Some(high), Some(low)) = (hex(escape.first()), hex(escape.get(1))) {
-            out[length] = high << 4 | low;
-            (body, length) = (&escape[2..], length + 1);
-            continue;
-        }
-        let blanks = escape.iter().take_while(|byte| matches!(byte, b' ' | b'\t' | b'\r')).count();
-        (body, length) = match escape.get(blanks) {
-            Some(b'\n') => (&escape[blanks + 1..], length),
-            Some(_) => (escape, length + 1),
-            None => break,
+        let blanks = body[at + 1..].iter().take_while(|byte| matches!(byte, b' ' | b'\t' | b'\r')).count();
+        done = match body.get(at + 1 + blanks) {
+            Some(b'\n') => at + 2 + blanks,
+            Some(_) => at,
+            None => body.len(),
         };
     }
-    out.truncate(length);
+    out.extend_from_slice(&body[done..]);
     out
 }
 

@@ -133,6 +133,31 @@ pub fn count_until(bytes: &[u8], test: impl Fn(Lanes) -> Hits) -> usize {
     bytes.len() - rest.len() + bits.trailing_zeros() as usize
 }
 
+/// The places of the bytes that pass a test. Unlike a search that starts again after each, it never waits for the last.
+#[inline(always)]
+pub fn places(bytes: &[u8], test: impl Fn(Lanes) -> Hits) -> impl Iterator<Item = usize> {
+    let (mut start, mut end, mut bits) = (0, 0, 0u64);
+    std::iter::from_fn(
+        #[inline(always)]
+        move || {
+            while bits == 0 {
+                let rest = bytes.get(end..).filter(|rest| !rest.is_empty())?;
+                let length;
+                (bits, length) = match rest.first_chunk::<64>() {
+                    Some(block) => (bits_where(block, &test), block.len()),
+                    None => {
+                        (u64::from(test(Lanes::at_start_of(rest)).bits()) & !(u64::MAX << rest.len()), WIDTH)
+                    }
+                };
+                (start, end) = (end, end + length);
+            }
+            let at = start + bits.trailing_zeros() as usize;
+            bits &= bits - 1;
+            Some(at)
+        },
+    )
+}
+
 /// Where a word first stands in a text. The standard searches take longer to set up than this takes for a line. At
 /// worst it compares the word at every place, so one of the two must be short.
 pub fn find(text: &[u8], word: &[u8]) -> Option<usize> {
@@ -255,6 +280,15 @@ mod tests {
                 let in_any_case = part.to_ascii_lowercase().find(&word.to_ascii_lowercase());
                 assert_eq!(find_ignoring_case(part.as_bytes(), word.as_bytes()), in_any_case);
             }
+        }
+    }
+
+    #[test]
+    fn every_place_is_given_once_and_in_order() {
+        for length in 0..200 {
+            let bytes = Vec::from_iter((0..length).map(|at: usize| (at * at % 7) as u8));
+            let zeros = (0..length).filter(|&at| bytes[at] == 0);
+            assert!(places(&bytes, |b| b.are(0)).eq(zeros), "{length}");
         }
     }
 

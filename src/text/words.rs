@@ -1,6 +1,6 @@
 //! Finds and hashes the words of folded text.
 
-use super::lanes::{bits_where, count_until, first_sixteen};
+use super::lanes::{bits_where, count_until, first_sixteen, places};
 use crate::cpu::with_best_instructions;
 use crate::sketch::hash::Key;
 use std::ops::Range;
@@ -81,7 +81,7 @@ pub fn key_of(word: &[u8]) -> Key {
 /// The web addresses written in folded text.
 pub fn links(text: &[u8]) -> impl Iterator<Item = Range<usize>> {
     let mut done = 0;
-    memchr::memchr_iter(b':', text).filter_map(move |colon| {
+    places(text, |b| b.are(b':')).filter_map(move |colon| {
         if colon < done || !text[colon..].starts_with(b"://") {
             return None;
         }

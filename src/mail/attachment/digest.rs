@@ -3,6 +3,7 @@
 use crate::mail::content::Digest;
 use crate::mail::transfer::Transfer;
 use crate::sketch::hash::Key;
+use crate::text::lanes::places;
 use std::borrow::Cow;
 
 /// Bytes that are hashed at each end. Pictures from one program share less than this at the end.
@@ -36,7 +37,7 @@ pub fn of(transfer: Transfer, body: &[u8]) -> Digest {
 fn without_line_ends(bytes: &[u8]) -> Vec<u8> {
     let mut solid = Vec::with_capacity(bytes.len());
     let mut start = 0;
-    for end in memchr::memchr2_iter(b'\n', b'\r', bytes).chain([bytes.len()]) {
+    for end in places(bytes, |b| b.are(b'\n') | b.are(b'\r')).chain([bytes.len()]) {
         solid.extend_from_slice(&bytes[start..end]);
         start = end + 1;
     }

@@ -1,14 +1,14 @@
 //! The syntax of CSS: rules, declarations, comments and escapes.
 
 use super::media;
-use crate::text::lanes::{count_until, split_once};
+use crate::text::lanes::{places, split_once};
 use std::borrow::Cow;
 
 /// The selectors and the declarations of each rule that holds on every screen.
 pub fn rules(css: &str) -> impl Iterator<Item = (&str, &str)> {
     // Rules count at the depth `top`, which at-rules that always apply make greater.
     let (mut depth, mut top, mut start, mut head) = (0usize, 0, 0, "");
-    memchr::memchr2_iter(b'{', b'}', css.as_bytes()).filter_map(move |at| {
+    places(css.as_bytes(), |b| b.are(b'{') | b.are(b'}')).filter_map(move |at| {
         let before = &css[std::mem::replace(&mut start, at + 1)..at];
         if css.as_bytes()[at] == b'{' {
             if depth == top {
@@ -38,34 +38,30 @@ pub struct Declaration<'a> {
     pub has_function: bool,
 }
 
-pub fn declarations(mut text: &str) -> impl Iterator<Item = Declaration<'_>> {
+pub fn declarations(text: &str) -> impl Iterator<Item = Declaration<'_>> {
+    let bytes = text.as_bytes();
+    let mut marks = places(bytes, |b| b.within(b':'..=b';') | b.are(b'!') | b.are(b'('));
+    let mut start = 0;
     std::iter::from_fn(move || {
-        loop {
-            text = &text[count_until(text.as_bytes(), |b| !b.are_white())..];
-            let bytes = text.as_bytes();
-            let colon = count_until(bytes, |b| b.within(b':'..=b';'));
-            if *bytes.get(colon)? == b';' {
-                text = &text[colon + 1..];
-                continue;
-            }
-            let (mut end, mut bang, mut has_function) = (colon, None, false);
-            loop {
-                end += 1 + count_until(&bytes[end + 1..], |b| b.are(b';') | b.are(b'!') | b.are(b'('));
-                match bytes.get(end) {
-                    Some(b'!') => bang = bang.or(Some(end)),
-                    Some(b'(') => {
-                        let name = bytes[..end].last_chunk().map(|[a, b, c]| [a | 0x20, b | 0x20, c | 0x20]);
-                        has_function |=
-                            matches!(name.as_ref(), Some(b"var" | b"alc" | b"min" | b"max" | b"amp"));
-                    }
-                    _ => break,
+        let (mut colon, mut bang, mut has_function) = (None, None, false);
+        let end = loop {
+            let Some(at) = marks.next() else { break text.len() };
+            match (bytes[at], colon) {
+                (b':', None) => colon = Some(at),
+                (b';', None) => start = at + 1,
+                (b';', _) => break at,
+                (b'!', Some(_)) => bang = bang.or(Some(at)),
+                (b'(', Some(_)) => {
+                    let name = bytes[..at].last_chunk().map(|[a, b, c]| [a | 0x20, b | 0x20, c | 0x20]);
+                    has_function |= matches!(name.as_ref(), Some(b"var" | b"alc" | b"min" | b"max" | b"amp"));
                 }
+                _ => {}
             }
-            let (name, value) =
-                (text[..colon].trim_ascii_end(), text[colon + 1..bang.unwrap_or(end)].trim_ascii());
-            text = text.get(end + 1..).unwrap_or_default();
-            return Some(Declaration { name, value, is_important: bang.is_some(), has_function });
-        }
+        };
+        let (colon, start) = (colon?, std::mem::replace(&mut start, end + 1));
+        let (name, value) =
+            (text[start..colon].trim_ascii(), text[colon + 1..bang.unwrap_or(end)].trim_ascii());
+        Some(Declaration { name, value, is_important: bang.is_some(), has_function })
     })
 }
 

@@ -6,6 +6,7 @@ use super::declarations::is_tall;
 use super::style::{Display, Look, Setting, Style};
 use super::tokens::Name;
 use super::values::length;
+use crate::text::lanes;
 
 #[derive(Default)]
 pub struct Hints<'a> {
@@ -66,7 +67,7 @@ impl Hints<'_> {
 
 pub fn picture_in(declarations: &str) -> Option<&str> {
     let bytes = declarations.as_bytes();
-    let bracket = memchr::memchr_iter(b'(', bytes).find(|&at| bytes[..at].ends_with(b"url"))?;
+    let bracket = lanes::find(bytes, b"url(")? + 3;
     Some(declarations[bracket + 1..].split(')').next()?.trim_matches([' ', '"', '\'']))
 }
 

@@ -2,7 +2,7 @@
 //! wherever that decides what a reader sees.
 
 use crate::sketch::hash::Key;
-use crate::text::lanes::{Hits, Lanes, count_until};
+use crate::text::lanes::{Hits, Lanes, count_until, places};
 
 #[derive(Debug, PartialEq)]
 pub enum Token<'a, 't> {
@@ -99,7 +99,7 @@ impl<'a> Tokens<'a> {
     fn comment(&mut self) {
         let rest = self.rest();
         let ends = |&at: &usize| rest[..at].ends_with(b"--") || (at > 6 && rest[..at].ends_with(b"--!"));
-        self.skip(memchr::memchr_iter(b'>', rest).find(ends).map_or(rest.len(), |at| at + 1));
+        self.skip(places(rest, |b| b.are(b'>')).find(ends).map_or(rest.len(), |at| at + 1));
     }
 
     fn tag(&mut self, opener: usize) -> &'a str {
