@@ -3,6 +3,7 @@
 use super::context::Context;
 use super::output::{self, Exit, Output, Skips};
 use super::settings::Judging;
+use crate::engine::judges::Judges;
 use crate::error::{Error, Result};
 use crate::filter::explain::Explanation;
 use crate::filter::finding::Findings;
@@ -48,22 +49,21 @@ struct Line<'a> {
 }
 
 impl Classify {
+    fn judge(&self, judges: &Judges, group: &[&[u8]]) -> Vec<Result<(Verdict, Option<Explanation>)>> {
+        let envelope = Envelope::default();
+        if self.explain {
+            let explain = |raw| judges.explain(raw, &envelope).map(|(verdict, why)| (verdict, Some(why)));
+            return group.iter().copied().map(explain).collect();
+        }
+        judges.classify_all(group, &envelope).into_iter().map(|verdict| Ok((verdict?, None))).collect()
+    }
+
     pub fn run(self, context: &Context) -> Result<Exit> {
         let judges = context.judges()?;
         output::hint_at_stdin(&self.paths);
-        let envelope = Envelope::default();
-        let judge = |group: &[&[u8]]| -> Vec<Option<Result<(Verdict, Option<Explanation>)>>> {
-            let judged: Vec<_> = if self.explain {
-                let explain = |raw| judges.explain(raw, &envelope).map(|(verdict, why)| (verdict, Some(why)));
-                group.iter().copied().map(explain).collect()
-            } else {
-                judges
-                    .classify_all(group, &envelope)
-                    .into_iter()
-                    .map(|verdict| Ok((verdict?, None)))
-                    .collect()
-            };
-            judged.into_iter().zip(group).map(|(one, raw)| (!is_blank(raw)).then_some(one)).collect()
+        let judge = |group: &[&[u8]]| {
+            let judged = self.judge(&judges, group).into_iter().zip(group);
+            judged.map(|(judged, raw)| (!is_blank(raw)).then_some(judged)).collect()
         };
         let (mut out, mut skips, mut exit) = (Output::new(), Skips::default(), Exit::Done);
         context.intake.run_in_groups(Scope::All, &self.paths, judge, |source, result| {

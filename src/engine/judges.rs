@@ -91,14 +91,15 @@ impl Judges {
         self.judge(&mut self.read(raw, envelope), envelope)
     }
 
-    /// The same for several messages, for which the models are then opened and decoded only once.
+    /// The same for several messages, for which the models' tables are then looked up and decoded only once.
     pub fn classify_all(&self, group: &[&[u8]], envelope: &Envelope) -> Vec<Result<Verdict>> {
-        let mut readings: Vec<_> = group.iter().map(|raw| self.read(raw, envelope)).collect();
-        let together = self.ask_both(|layers| {
-            readings.iter_mut().map(|one| self.judge_by(layers, one, envelope).map(Ok)).collect()
-        });
-        // Damage must cost only the messages that meet it.
-        together.unwrap_or_else(|_| readings.iter_mut().map(|one| self.judge(one, envelope)).collect())
+        let judge_all = |layers: Layers| {
+            let judge = |raw: &&[u8]| self.judge_by(layers, &mut self.read(raw, envelope), envelope).map(Ok);
+            group.iter().map(judge).collect()
+        };
+        // A model is not held during a wait for DNS, and damage must cost only the messages that meet it.
+        let together = (!self.checks.asks_dns()).then(|| self.ask_both(judge_all).ok()).flatten();
+        together.unwrap_or_else(|| group.iter().map(|raw| self.classify(raw, envelope)).collect())
     }
 
     pub fn explain(&self, raw: &[u8], envelope: &Envelope) -> Result<(Verdict, Explanation)> {

@@ -85,6 +85,7 @@ impl Group {
         }
     }
 
+    /// The function that gives a feature's cell.
     #[inline(always)]
     fn placing(self) -> impl Fn(u32) -> FeatureIndex {
         // Each group has its own multiplier, so a feature has a weight of its own in each.
@@ -187,10 +188,10 @@ impl Collector {
             let digits = bits_where(block, Lanes::are_digits);
             let mut starts = !(digits | digits >> 1 | digits >> 2 | digits >> 3) & ((1 << STEP) - 1);
             while starts != 0 {
-                let first = starts.trailing_zeros() as usize;
-                let run = &block[first..first + (starts >> first).trailing_ones() as usize + 3];
+                let at = starts.trailing_zeros() as usize;
+                let run = &block[at..at + (starts >> at).trailing_ones() as usize + 3];
                 self.cells.extend(grams_of(run));
-                starts &= starts.wrapping_add(1 << first);
+                starts &= starts.wrapping_add(1 << at);
             }
         }
         self.settle(group, first);

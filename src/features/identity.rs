@@ -11,7 +11,7 @@ use crate::mail::part::{Kind, Part};
 use crate::mail::transfer::Transfer;
 use crate::sketch::hash::Key;
 use crate::text::folded::Folded;
-use crate::text::lanes::Lanes;
+use crate::text::lanes::{Lanes, bits_where};
 use bincode::{Decode, Encode};
 use std::fmt;
 use xxhash_rust::xxh3::Xxh3Default;
@@ -93,7 +93,7 @@ fn solid<'a>(bytes: &[u8], room: &'a mut [u8]) -> &'a [u8] {
     for chunk in bytes.chunks(16) {
         // Most of the bytes in mail are base64, which has long runs with nothing to leave out.
         if let (Some(&whole), Some(place)) = (chunk.first_chunk(), room[kept..].first_chunk_mut())
-            && is_loose(Lanes::new(whole)).bits() == 0
+            && bits_where::<16>(&whole, is_loose) == 0
         {
             (*place, kept) = (whole, kept + whole.len());
             continue;

@@ -93,8 +93,11 @@ fn take_even_lines(body: &mut &[u8], out: &mut Vec<u8>) -> Option<usize> {
     const AT_ONCE: usize = 32;
     let first = lines(body).next()?;
     let (stride, width) = (first.len(), first.trim_ascii_end().len());
+    if width == 0 || width % 4 != 0 {
+        return None;
+    }
     let mut joined = Vec::with_capacity(body.len().min(AT_ONCE * width));
-    while width > 0 && width % 4 == 0 {
+    loop {
         // The last line is left over, since it may be padded.
         let even = body[..body.len().saturating_sub(4)].chunks_exact(stride).take(AT_ONCE);
         joined.clear();
@@ -104,11 +107,10 @@ fn take_even_lines(body: &mut &[u8], out: &mut Vec<u8>) -> Option<usize> {
         let length = out.len();
         if joined.is_empty() || STRICT.decode_vec(&joined, out).is_err() {
             out.truncate(length);
-            break;
+            return (length > 0).then_some(width);
         }
         *body = &body[joined.len() / width * stride..];
     }
-    (!out.is_empty()).then_some(width)
 }
 
 /// Skips stray characters, starts afresh after padding, and stops at a footer added after the data.

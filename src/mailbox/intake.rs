@@ -1,7 +1,8 @@
 //! The one way in for stored mail: paths become messages, worked on in parallel and delivered in order.
 
-use super::container::{Container, Mailbox, Opener};
+use super::container::{Container, Opener};
 use super::folders::{self, Found};
+use super::group::{Done, Group, Work};
 use super::source::{Skip, Source, guarded};
 use crate::mail::message::Tidy;
 use crate::parallel::{Threads, map_in_order};
@@ -12,8 +13,6 @@ pub use super::folders::Scope;
 /// A thread takes this many messages at a time, or fewer if they fill `BATCH_BYTES`.
 const BATCH: usize = 32;
 const BATCH_BYTES: usize = 1 << 20;
-/// Messages are handed over together until they fill so many bytes, so that all that is made of them stays in the cache.
-const GROUP_BYTES: usize = 128 << 10;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Intake {
@@ -26,14 +25,6 @@ pub struct Intake {
 enum Job {
     File { path: PathBuf, named: bool },
     Read(Source, Result<Vec<u8>, Skip>),
-}
-
-enum Done<T> {
-    Message(Source, Result<T, Skip>),
-    /// A large mailbox, whose messages are shared out when its turn comes.
-    Mailbox(Mailbox),
-    /// The same, to be opened again: holding every waiting one open could use up the file descriptors.
-    Later(PathBuf),
 }
 
 impl Intake {
@@ -56,37 +47,21 @@ impl Intake {
         work: impl Fn(&[u8]) -> T + Sync,
         deliver: impl FnMut(Source, Result<T, Skip>) -> Result<(), E>,
     ) -> Result<(), E> {
-        let each = |group: &[&[u8]]| group.iter().map(|raw| guarded(|| work(raw))).collect();
-        self.start(scope, paths, &each, deliver)
+        self.run_in_groups(scope, paths, |group| group.iter().map(|raw| work(raw)).collect(), deliver)
     }
 
-    /// The same for work that is quicker on several messages at once. It must give a result for each, in their order.
+    /// The same for work that is quicker on several messages at once. It gives a result for each, in their order.
+    /// After a panic it is called again for each message of that group.
     pub fn run_in_groups<T: Send, E>(
         &self,
         scope: Scope,
         paths: &[PathBuf],
         work: impl Fn(&[&[u8]]) -> Vec<T> + Sync,
-        deliver: impl FnMut(Source, Result<T, Skip>) -> Result<(), E>,
-    ) -> Result<(), E> {
-        // After a panic each message is tried alone, so that it costs only the one that caused it.
-        let alone = |&raw: &&[u8]| guarded(|| work(&[raw]).pop())?.ok_or(Skip::Panicked);
-        let together = |group: &[&[u8]]| match guarded(|| work(group)) {
-            Ok(results) => results.into_iter().map(Ok).collect(),
-            Err(_) => group.iter().map(alone).collect(),
-        };
-        self.start(scope, paths, &together, deliver)
-    }
-
-    fn start<T: Send, E>(
-        &self,
-        scope: Scope,
-        paths: &[PathBuf],
-        work: Work<T>,
         mut deliver: impl FnMut(Source, Result<T, Skip>) -> Result<(), E>,
     ) -> Result<(), E> {
         let stdin = [PathBuf::from("-")];
         let jobs = jobs_for(if paths.is_empty() { &stdin } else { paths }, scope);
-        self.share_out(&Opener::new(self.max_size, scope), Box::new(jobs), work, &mut deliver)
+        self.share_out(&Opener::new(self.max_size, scope), Box::new(jobs), &work, &mut deliver)
     }
 
     fn share_out<T: Send, E>(
@@ -100,11 +75,9 @@ impl Intake {
         let batches =
             std::iter::from_fn(move || Some(next_batch(&mut jobs)).filter(|batch| !batch.is_empty()));
         let process = |batch: Vec<Job>| {
-            let mut group =
-                Group { work, waiting: Vec::new(), bytes: 0, done: Vec::with_capacity(batch.len()) };
+            let mut group = Group::new(work);
             batch.into_iter().for_each(|job| self.open(opener, job, &mut group));
-            group.finish();
-            group.done
+            group.finish()
         };
         map_in_order(self.threads, batches, process, |finished| {
             finished.into_iter().try_for_each(|done| match done {
@@ -151,41 +124,6 @@ impl Intake {
             Ok(attached) => attached.into_iter().for_each(|one| group.add(source.clone(), one)),
             Err(skip) => group.pass_on(Done::Message(source, Err(skip))),
         }
-    }
-}
-
-type Work<'w, T> = &'w (dyn Fn(&[&[u8]]) -> Vec<Result<T, Skip>> + Sync);
-
-/// Gathers messages to be worked on together, and keeps the results in the order of the input.
-struct Group<'w, T> {
-    work: Work<'w, T>,
-    waiting: Vec<(Source, Vec<u8>)>,
-    bytes: usize,
-    done: Vec<Done<T>>,
-}
-
-impl<T> Group<'_, T> {
-    fn add(&mut self, source: Source, message: Vec<u8>) {
-        self.bytes += message.len();
-        self.waiting.push((source, message));
-        if self.bytes >= GROUP_BYTES || self.waiting.len() == BATCH {
-            self.finish();
-        }
-    }
-
-    fn pass_on(&mut self, done: Done<T>) {
-        self.finish();
-        self.done.push(done);
-    }
-
-    fn finish(&mut self) {
-        if self.waiting.is_empty() {
-            return;
-        }
-        let results = (self.work)(&Vec::from_iter(self.waiting.iter().map(|(_, message)| &message[..])));
-        let sources = self.waiting.drain(..).map(|(source, _)| source);
-        self.done.extend(sources.zip(results).map(|(source, result)| Done::Message(source, result)));
-        self.bytes = 0;
     }
 }
 

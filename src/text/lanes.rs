@@ -79,7 +79,7 @@ impl Lanes {
 
 impl Hits {
     #[inline(always)]
-    pub fn bits(self) -> u32 {
+    fn bits(self) -> u32 {
         self.0.to_bitmask()
     }
 }
