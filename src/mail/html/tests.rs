@@ -112,9 +112,9 @@ fn a_sheet_counts_wherever_it_stands_unless_it_is_no_markup() {
 
 #[test]
 fn wasting_the_steps_is_reported_and_leaves_plain_rules_in_force() {
-    let sheet = "i i i[k] i b{top:0}".repeat(500) + ".x{display:none}";
+    let sheet = "i i i[k=x] i b{top:0}".repeat(500) + ".x{display:none}";
     let content =
-        content_of(&format!("<style>{sheet}</style>{}wa<b class=x>zz</b>tch", "<i><b></b>".repeat(300)));
+        content_of(&format!("<style>{sheet}</style>{}wa<b class=x>zz</b>tch", "<i k><b></b>".repeat(300)));
     assert_eq!((words(&content), content.limits), ("watch".into(), vec![Limit::Styles]));
 }
 
