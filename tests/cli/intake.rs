@@ -1,6 +1,7 @@
 //! Containers, disguises and limits.
 
 use crate::support::Home;
+use crate::support::letters::{HAM, SPAM};
 use crate::support::mail::{MEMO, SCAM, mail, mbox};
 use std::io::Write;
 use std::os::unix::ffi::OsStrExt;
@@ -25,6 +26,24 @@ fn html(markup: &str) -> String {
 fn multipart(kind: &str, parts: &[String]) -> String {
     let body: String = parts.iter().map(|part| format!("--edge\n{part}\n")).collect();
     format!("Content-Type: multipart/{kind}; boundary=edge\n{}", mail(&(body + "--edge--")))
+}
+
+#[test]
+fn a_message_scores_the_same_in_a_folder_as_alone() {
+    let home = Home::knowing(SCAM);
+    home.feed("train", mbox(SPAM.numbered(0..30))).ok();
+    home.feed("train --ham", mbox(HAM.numbered(0..30))).ok();
+    // More than a group of them, some learned and some not, and one that fills a group by itself.
+    let mut messages = [SPAM.numbered(20..40), HAM.numbered(20..40)].concat();
+    messages.insert(5, mail(&format!("{MEMO}\n").repeat(1000)));
+    for (number, message) in messages.iter().enumerate() {
+        home.write(&format!("folder/{number:02}.eml"), message);
+    }
+    let rows = home.run("classify --json folder").json();
+    assert_eq!(rows.len(), messages.len());
+    for (row, message) in rows.iter().zip(&messages) {
+        assert_eq!(row["tests"], home.judge(message)["tests"], "{}", row["source"]);
+    }
 }
 
 #[test]

@@ -85,6 +85,7 @@ fn each_sign_is_found_and_plain_mail_has_none() {
     };
     let body = format!("\n{MEMO}\n");
     assert_eq!(signs(&home, &plain), [""; 0]);
+    assert_eq!(signs(&home, &plain.replace("the lamp", "robin and the lamp @ 5")), [""; 0]);
     for hop in [
         "from out.shop.example (p-west1-cluster2-host3-snip4.shop.example [192.0.2.9])",
         "from out.shop.example (o192-0-2-9.sendgrid.example [192.0.2.9])",
@@ -114,6 +115,7 @@ fn each_sign_is_found_and_plain_mail_has_none() {
         ("HIGH_PRIORITY", "Subject:", "X-Priority: 1 (Highest)\nSubject:".into()),
         ("SHOUTING_SUBJECT", "About the lamp", "ABOUT THE LAMP".into()),
         ("ADDRESS_IN_SUBJECT", "the lamp", "robin@home.example".into()),
+        ("ADDRESS_IN_SUBJECT", "the lamp", "Robin@Home.example".into()),
         ("BARE_GREETING", "from out.shop.example", "from [192.0.2.9]".into()),
         ("DYNAMIC_SENDER", "(out.shop.example", "(192-0-2-9.dsl.example".into()),
         ("BARE_LINK", &body, format!("{body}http://192.0.2.77/a\n")),

@@ -85,8 +85,9 @@ fn of_subject(reading: &Reading, fields: &Fields, signs: &mut Signs) {
         Sign::FalseReply,
         is_reply && fields.value(Kind::Thread).is_none() && !reading.message.content.text.contains('>'),
     );
-    let is_named =
-        |to: &Address| to.local().len() >= 4 && find_ignoring_case(subject, to.local().as_bytes()).is_some();
+    let is_named = |to: &Address| {
+        to.local().len() >= 4 && find_ignoring_case(subject, format!("{}@", to.local()).as_bytes()).is_some()
+    };
     signs.set(
         Sign::AddressInSubject,
         subject.contains(&b'@') && reading.message.header.addresses("to").first().is_some_and(is_named),
