@@ -1,6 +1,7 @@
 //! The daemon: a thread for each connection, within limits that all of them share.
 
 pub mod clients;
+mod heaps;
 mod metrics;
 pub mod milter;
 pub mod password;
@@ -70,7 +71,7 @@ impl Daemon {
     pub fn run(self, mut reload: impl FnMut(&Service) -> Result<Service>) -> Result<()> {
         let signals = signal_hook::iterator::Signals::new([SIGTERM, SIGINT, SIGHUP]);
         let mut signals = signals.map_err(|error| Error::io("handle signals", error))?;
-        spare_address_space();
+        heaps::bound();
         let shared = Arc::new(Shared { service: RwLock::new(Arc::new(self.service)), clients: self.clients });
         let mut pools = Vec::new();
         for binding in self.bindings {
@@ -112,15 +113,6 @@ impl Daemon {
             left => log::warn!("stopped, leaving {left} requests that took too long"),
         }
         Ok(())
-    }
-}
-
-/// glibc reserves 64 MiB for each thread's heap, which under `ulimit -v` would leave the models no room to grow.
-fn spare_address_space() {
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    if let Some(limit) = crate::store::map::address_space_limit() {
-        // SAFETY: it only sets a number, and glibc locks for it.
-        unsafe { libc::mallopt(libc::M_ARENA_MAX, (limit >> 30).clamp(1, 64) as libc::c_int) };
     }
 }
 

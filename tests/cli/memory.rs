@@ -3,9 +3,10 @@
 
 use crate::disguises::zipped;
 use crate::support::Home;
+use crate::support::daemon::Daemon;
 use crate::support::mail::SCAM;
 use std::io::Write;
-use std::process::Stdio;
+use std::process::{Child, Stdio};
 
 const MIB: usize = 1 << 20;
 
@@ -15,11 +16,19 @@ fn peak(home: &Home, message: &[u8]) -> usize {
     let mut child =
         home.command("classify --threads 1 message.eml pipe").stdout(Stdio::null()).spawn().unwrap();
     let mut pipe = std::fs::File::create(home.path("pipe")).unwrap();
-    let status = std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap();
+    let status = status_of(&child);
     pipe.write_all(b"Hello").unwrap();
     drop(pipe);
     assert!(matches!(child.wait().unwrap().code(), Some(0 | 1)));
-    let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap();
+    bytes_of(&status, "VmHWM:")
+}
+
+fn status_of(child: &Child) -> String {
+    std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap()
+}
+
+fn bytes_of(status: &str, field: &str) -> usize {
+    let line = status.lines().find_map(|line| line.strip_prefix(field)).unwrap();
     1024 * line.trim_end_matches("kB").trim().parse::<usize>().unwrap()
 }
 
@@ -124,4 +133,17 @@ fn no_message_takes_more_than_64_mib_and_five_times_its_size() {
         println!("{name}: {} kB of mail took {} MiB", message.len() / 1000, peak / MIB);
         assert!(peak <= most, "{name}");
     }
+}
+
+#[test]
+fn a_daemon_keeps_none_of_the_memory_that_a_burst_of_pictures_took() {
+    let (home, picture) = (Home::knowing(SCAM), jpeg(1448));
+    let daemon = Daemon::start(&home, "--threads 2");
+    std::thread::scope(|scope| {
+        for _ in 0..24 {
+            scope.spawn(|| assert!(daemon.ask("CHECK", "", &picture).contains("EX_OK")));
+        }
+    });
+    let held = bytes_of(&status_of(&daemon.server.child), "RssAnon:");
+    assert!(held <= 16 * MIB, "{} MiB", held / MIB);
 }
