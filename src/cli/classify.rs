@@ -11,7 +11,7 @@ use crate::filter::verdict::Verdict;
 use crate::mail::authentication::Authentication;
 use crate::mail::envelope::Envelope;
 use crate::mail::limits::Limit;
-use crate::mail::message::is_blank;
+use crate::mail::message::Tidy;
 use crate::mailbox::intake::Scope;
 use crate::mailbox::source::Skip;
 use std::path::PathBuf;
@@ -63,7 +63,7 @@ impl Classify {
         output::hint_at_stdin(&self.paths);
         let judge = |group: &[&[u8]]| {
             let judged = self.judge(&judges, group).into_iter().zip(group);
-            judged.map(|(judged, raw)| (!is_blank(raw)).then_some(judged)).collect()
+            judged.map(|(judged, raw)| (!Tidy::new(raw).is_empty()).then_some(judged)).collect()
         };
         let (mut out, mut skips, mut exit) = (Output::new(), Skips::default(), Exit::Done);
         context.intake.run_in_groups(Scope::All, &self.paths, judge, |source, result| {

@@ -166,8 +166,7 @@ impl<'a> Reading<'a> {
     pub fn is_addressed_to(&self, address: &Address) -> bool {
         let header = &self.message.header;
         let is_for_it = |hop: &[u8]| {
-            let next = |&at: &usize| Some(at + 1 + lanes::find(&hop[at + 1..], b"for <")?);
-            let last = std::iter::successors(lanes::find(hop, b"for <"), next).last();
+            let last = lanes::find_each(hop, |rest| lanes::find(rest, b"for <")).last();
             last.is_some_and(|at| names_mailbox(&hop[at..], address))
         };
         RECIPIENT_FIELDS.iter().flat_map(|name| header.all(name)).any(|value| names_mailbox(value, address))

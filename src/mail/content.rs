@@ -149,7 +149,7 @@ impl Content {
 
     /// Turns a last space into a line end. That tells the words of spelt-out text apart, and folds the same.
     pub fn widen_gap(&mut self) {
-        if self.text.as_bytes().last() == Some(&b' ') {
+        if self.text.ends_with(' ') {
             self.text.pop();
             self.text.push('\n');
         }

@@ -107,6 +107,11 @@ impl<'a> Tidy<'a> {
         Self { start: bytes.len() - rest.len(), bytes }
     }
 
+    /// Whether there is nothing but white space, and perhaps a separator.
+    pub fn is_empty(&self) -> bool {
+        self.bytes[self.start..].trim_ascii_start().is_empty()
+    }
+
     pub fn split(&self) -> Unread<'_> {
         Unread::new(&self.bytes[self.start..])
     }
@@ -233,12 +238,6 @@ impl<'a> Unread<'a> {
             wrapping,
         }
     }
-}
-
-/// Whether there is nothing but white space, and perhaps an mbox separator.
-pub fn is_blank(raw: &[u8]) -> bool {
-    let tidy = Tidy::new(raw);
-    tidy.bytes[tidy.start..].trim_ascii_start().is_empty()
 }
 
 /// Converts UTF-16 to UTF-8 and bare carriage returns to line feeds.

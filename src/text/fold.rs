@@ -239,8 +239,12 @@ fn is_in_word(c: char) -> bool {
         'À'..='ɏ' => c != '×' && c != '÷',
         'Ѐ'..='ҁ' => true,
         '\u{a0}' | '\u{2000}'..='\u{206f}' | '\u{1f300}'..='\u{1faff}' => false,
-        _ => !is_unspaced(c) && (c.is_alphanumeric() || (c >= '\u{300}' && is_combining_mark(c))),
+        _ => is_in_word_by_tables(c),
     }
+}
+
+fn is_in_word_by_tables(c: char) -> bool {
+    !is_unspaced(c) && (c.is_alphanumeric() || (c >= '\u{300}' && is_combining_mark(c)))
 }
 
 /// Whether normalising would leave a character alone, or only turn one space into another. This holds for
@@ -346,6 +350,12 @@ mod tests {
         let mut out = Vec::new();
         assert!(super::fold(text, 10_000, &mut out).fitted);
         String::from_utf8(out).unwrap()
+    }
+
+    #[test]
+    fn the_quick_ranges_of_word_characters_agree_with_the_tables() {
+        let differs = |&c: &char| super::is_in_word(c) != super::is_in_word_by_tables(c);
+        assert_eq!(Vec::from_iter((char::MIN..=char::MAX).filter(differs)), []);
     }
 
     #[test]

@@ -169,6 +169,11 @@ pub fn find_ignoring_case(text: &[u8], word: &[u8]) -> Option<usize> {
     find_by_ends(text, word, |found| found.eq_ignore_ascii_case(word))
 }
 
+/// Each place that a search such as `find` gives when it goes on after its last result.
+pub fn find_each(text: &[u8], search: impl Fn(&[u8]) -> Option<usize>) -> impl Iterator<Item = usize> {
+    std::iter::successors(search(text), move |&at| Some(at + 1 + search(text.get(at + 1..)?)?))
+}
+
 /// False if the text lacks the word in every letter case. Both may be long, since only the word's start is sought.
 pub fn may_hold(text: &[u8], word: &[u8]) -> bool {
     find_ignoring_case(text, &word[..word.len().min(WIDTH)]).is_some()

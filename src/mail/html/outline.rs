@@ -5,7 +5,7 @@
 use super::elements::Role;
 use super::tokens::{Attribute, Name, Token, Tokens};
 use super::{css, media};
-use crate::text::lanes::find_ignoring_case;
+use crate::text::lanes::{find_each, find_ignoring_case};
 use std::borrow::Cow;
 use std::ops::Range;
 
@@ -85,7 +85,6 @@ fn is_for_any_screen(attributes: &[Attribute]) -> bool {
 /// Where `<style` last stands, in any letter case.
 fn last_style_tag(html: &[u8]) -> Option<usize> {
     // Few tags have a `y` in their third place, so a search for this much is seldom held up.
-    let next = |&at: &usize| Some(at + 1 + find_ignoring_case(&html[at + 1..], b"<sty")?);
-    let found = std::iter::successors(find_ignoring_case(html, b"<sty"), next);
+    let found = find_each(html, |rest| find_ignoring_case(rest, b"<sty"));
     found.filter(|&at| html.get(at + 4..at + 6).is_some_and(|end| end.eq_ignore_ascii_case(b"le"))).last()
 }
